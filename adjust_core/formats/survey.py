@@ -1,0 +1,23 @@
+"""What a reader of a foreign format gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..tables.table import Table
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The three input tables of an adjustment, in metres and gon, with sigmas in mm and mgon.
+
+    `observations` has the long shape. `crs` is that of the points' `e` and `n`, where the file says it.
+    `notes` and `warnings` tell the user what was assumed or skipped.
+    """
+
+    points: Table
+    observations: Table
+    correlations: Table
+    crs: str | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Tables in and out: cells, columns, and their meaning as points and observations."""
