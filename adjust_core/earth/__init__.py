@@ -1,0 +1,1 @@
+"""Earth models: where a point is, and which way is up there."""
