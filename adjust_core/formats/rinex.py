@@ -1,0 +1,9 @@
+"""GPS L1 observations and broadcast orbits from RINEX 2 and 3 files, plain or gzipped.
+
+Times are GPS seconds since 1980-01-06.
+"""
+
+from .rinex_navigation import Ephemerides, read_navigation
+from .rinex_observation import Recording, read_observations
+
+__all__ = ["Ephemerides", "Recording", "read_navigation", "read_observations"]
