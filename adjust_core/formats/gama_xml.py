@@ -1,0 +1,273 @@
+"""The syntax of GNU Gama's gama-local XML: from bytes to a tree of the elements that the format knows."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NoReturn
+from xml.parsers import expat
+
+from .. import limits
+from ..errors import InputError, listing
+
+# The elements that hold one value, and their observation types.
+TYPES = {
+    "direction": "direction",
+    "distance": "distance",
+    "angle": "angle",
+    "s-distance": "slope_distance",
+    "z-angle": "zenith",
+    "azimuth": "azimuth",
+    "dh": "height_diff",
+}
+ANGULAR = ("direction", "angle", "zenith", "azimuth")
+CC_PER_MGON = 10.0
+
+_ROOTS = ("gama-local", "gama-xml")  # the second is the format's former name
+_CHILDREN = {
+    **dict.fromkeys(_ROOTS, ("network",)),
+    "network": ("description", "parameters", "points-observations"),
+    "points-observations": ("point", "obs", "height-differences", "coordinates", "vectors"),
+    "obs": (*TYPES, "cov-mat"),
+    "height-differences": ("dh", "cov-mat"),
+    "coordinates": ("point", "cov-mat"),
+    "vectors": ("vec", "cov-mat"),
+}
+_SIGHT = "from to val stdev from_dh to_dh extern"
+_ATTRIBUTES = {
+    tag: frozenset(names.split())
+    for tag, names in {
+        **dict.fromkeys(_ROOTS, "version"),
+        **dict.fromkeys(("direction", "distance", "s-distance", "z-angle", "azimuth"), _SIGHT),
+        "network": "axes-xy angles epoch",
+        "description": "",
+        "parameters": "sigma-apr sigma-act conf-pr tol-abs update-constrained-coordinates algorithm language encoding "
+        "angles angular latitude ellipsoid cov-band",
+        "points-observations": "direction-stdev distance-stdev angle-stdev zenith-angle-stdev azimuth-stdev",
+        "point": "id x y z fix adj",
+        "obs": "from orientation from_dh",
+        "angle": "from bs fs to rs val stdev from_dh bs_dh fs_dh extern",
+        "height-differences": "",
+        "dh": "from to val stdev dist extern",
+        "coordinates": "extern",
+        "vectors": "",
+        "vec": "from to dx dy dz from_dh to_dh extern",
+        "cov-mat": "dim band",
+    }.items()
+}
+
+_HEAD_BYTES = 2**16
+_BLANKS = re.compile(r"[ \t\r\n]+")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
+# Python also has codecs that are no character sets, such as unicode_escape.
+_CHARACTER_SET = re.compile(r"utf-8|ascii|shift_jis|(?:iso8859|cp|koi8|mac|gb|big5|euc).*")
+
+
+def collapse(text: str) -> str:
+    """Text as Gama keeps a name: trimmed, and each run of white space one blank."""
+    return _BLANKS.sub(" ", text).strip(" ")
+
+
+def places(elements: Sequence[Element]) -> str:
+    """The lines of some elements, for a message."""
+    lines = list(dict.fromkeys(str(element.line) for element in elements))
+    return f"line{'s' if len(lines) > 1 else ''} {listing(lines)}"
+
+
+@dataclass
+class Element:
+    """An element that knows where it stands. Its attributes are collapsed, and empty ones left out."""
+
+    tag: str
+    attributes: dict[str, str]
+    file: str
+    line: int
+    children: list[Element] = field(default_factory=list)
+    text: list[str] = field(default_factory=list)
+
+    def refuse(self, problem: str) -> NoReturn:
+        raise InputError(f"{self.file}, line {self.line}: {problem}", "format")
+
+    def get(self, name: str) -> str | None:
+        return self.attributes.get(name)
+
+    def require(self, name: str) -> str:
+        if name not in self.attributes:
+            self.refuse(f'<{self.tag}> has no "{name}". Add the attribute.')
+        return self.attributes[name]
+
+    def choice(self, name: str, options: Sequence[str]) -> str:
+        """One of `options`; the first is the format's default."""
+        value = self.attributes.get(name, options[0])
+        if value not in options:
+            self.refuse(f'{name}="{value:.40}" is unknown. Write one of {", ".join(options)}.')
+        return value
+
+    def parse(self, text: str, what: str) -> float:
+        # float() alone would take "nan" and "1_0" too.
+        value = float(text) if _NUMBER.fullmatch(text) else math.nan
+        if not math.isfinite(value):
+            self.refuse(f'"{text:.40}" in {what} of <{self.tag}> is not a number. Write one, with a decimal point.')
+        return value
+
+    def number(self, name: str) -> float:
+        return self.parse(self.require(name), name)
+
+    def optional(self, name: str, default: float | None = None) -> float | None:
+        return self.number(name) if name in self.attributes else default
+
+    def positive(self, name: str) -> float:
+        value = self.number(name)
+        if value <= 0:
+            self.refuse(f'{name}="{self.attributes[name]:.40}" of <{self.tag}> is not positive. Correct it.')
+        return value
+
+
+def is_gama(data: bytes) -> bool:
+    """Whether the first element is the root of a gama-local input file."""
+    head = data[:_HEAD_BYTES].decode(_marked_encoding(data) or "latin-1", "replace")
+    head = re.sub(r"<!--.*?(?:-->|\Z)", "", head, flags=re.DOTALL).lstrip()
+    first = re.search(r"<(?:\w+:)?(\w[\w.-]*)", head)
+    return head.startswith("<") and first is not None and first[1] in _ROOTS
+
+
+def parse(data: bytes, name: str) -> tuple[Element, list[str]]:
+    """The root element, and warnings about all that the format does not know."""
+    text = _decode(data, name)
+    # Unless a document is standalone, a DOCTYPE line makes expat drop undefined entities from attributes unnoticed.
+    declaration = _DECLARATION.match(text)
+    end = declaration.end() if declaration else 0
+    text = '<?xml version="1.0" standalone="yes"?>' + "\n" * text.count("\n", 0, end) + text[end:]
+    builder = _TreeBuilder(name)
+    try:
+        builder.parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}: the XML is broken ({expat.ErrorString(error.code)}). "
+            "Correct it there, or check that the file is complete.",
+            "format",
+        ) from error
+    warnings = [
+        f"{name}, line {builder.first_line[what]}: skipped {what} ({count} in all), which gama-local XML does not have."
+        for what, count in builder.skipped.items()
+    ]
+    return builder.open[0].children[0], warnings
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that the first bytes give away, which overrides the declared one."""
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}.get(data[:2])
+
+
+def _declared_encoding(data: bytes, name: str) -> str:
+    declaration = _DECLARATION.match(data[:_HEAD_BYTES].decode("latin-1"))
+    found = re.search(r"""encoding\s*=\s*["']([^"']*)""", declaration[0]) if declaration else None
+    if not found:
+        return "utf-8"
+    try:
+        # Gama spells some names its own way: cp-1250, iso-8859-2-flat.
+        encoding = codecs.lookup(found[1].lower().replace("cp-", "cp").removesuffix("-flat")).name
+    except (LookupError, ValueError):
+        encoding = ""
+    if not _CHARACTER_SET.fullmatch(encoding):
+        raise InputError(
+            f'{name}, line 1: the file cannot be read as "{found[1]:.40}". Save it as UTF-8, and declare that.',
+            "format",
+        )
+    return encoding
+
+
+def _decode(data: bytes, name: str) -> str:
+    encoding = _marked_encoding(data) or _declared_encoding(data, name)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{name}, line {line}: the text is not valid {encoding}. Save the file as UTF-8, or name its encoding "
+            'in the first line, as in <?xml version="1.0" encoding="cp-1250"?>.',
+            "format",
+        ) from error
+
+
+class _TreeBuilder:
+    """Keeps the known elements in their known places, so the tree is shallow whatever the file holds."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.open = [Element("", {}, name, 1)]
+        self.count = 0
+        self.skipping = 0  # the depth inside an unknown element
+        self.skipped: Counter[str] = Counter()
+        self.first_line: dict[str, int] = {}
+        self.parser = expat.ParserCreate()
+        self.parser.StartElementHandler = self.start
+        self.parser.EndElementHandler = self.end
+        self.parser.CharacterDataHandler = self.characters
+        self.parser.EntityDeclHandler = self.entity
+        self.parser.AttlistDeclHandler = self.attribute_list
+
+    def refuse(self, problem: str, code: str = "format") -> NoReturn:
+        raise InputError(f"{self.name}, line {self.parser.CurrentLineNumber}: {problem}", code)
+
+    def skip(self, what: str) -> None:
+        self.skipped[what] += 1
+        self.first_line.setdefault(what, self.parser.CurrentLineNumber)
+
+    def entity(self, *_: object) -> None:
+        self.refuse("the file declares an XML entity, and those are never expanded. Write its text out in full.")
+
+    def attribute_list(self, element: str, name: str, kind: str, default: str | None, required: int) -> None:
+        # Like an entity, a default can blow a small file up.
+        if default is not None:
+            self.refuse("the DOCTYPE gives an attribute a default. Remove it, and write the attribute out.")
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if self.skipping:
+            self.skipping += 1
+            return
+        tag = tag.rpartition(":")[2]
+        parent = self.open[-1]
+        if not parent.tag:
+            if tag not in _ROOTS:
+                self.refuse(f"the file starts with <{tag:.40}>, not <gama-local>. Choose an input file of gama-local.")
+        elif tag not in _CHILDREN.get(parent.tag, ()):
+            self.skip(f"the element <{tag:.40}> inside <{parent.tag}>")
+            self.skipping = 1
+            return
+        self.count += 1
+        if self.count > limits.ROWS:
+            self.refuse(f"the file has more than the limit of {limits.ROWS} elements. Split it.", "limit")
+        element = Element(tag, {}, self.name, self.parser.CurrentLineNumber)
+        for key, value in attributes.items():
+            if key in _ATTRIBUTES[tag]:
+                if value := collapse(value):
+                    element.attributes[key] = value
+            elif not key.startswith(("xmlns", "xsi:")):
+                self.skip(f'the attribute "{key:.40}" of <{tag}>')
+        parent.children.append(element)
+        self.open.append(element)
+
+    def end(self, tag: str) -> None:
+        if self.skipping:
+            self.skipping -= 1
+        else:
+            self.open.pop()
+
+    def characters(self, text: str) -> None:
+        if self.skipping:
+            return
+        element = self.open[-1]
+        if element.tag in ("description", "cov-mat"):
+            element.text.append(text)
+        elif text.strip():
+            self.skip(f"loose text inside <{element.tag}>")
