@@ -1,0 +1,267 @@
+import math
+import random
+from collections import Counter
+
+import pytest
+from shared_data import REFERENCE, needs_shared
+
+from adjust_core.errors import InputError
+from adjust_core.formats import gsi
+
+STATION = "410001+00000002 42....+000000S1 43....+00001500"
+SIGHT = "110002+000000P2 21.322+10000000 22.322+10000000 31..00+00050000"
+# A sees B 50 m to the east; B sees A, and C 30 m to the north.
+TRAVERSE = """\
+110001+0000000A 84..10+00100000 85..10+00200000 86..10+00010000 88..10+00001500
+110002+0000000B 21.322+10000000 22.322+10000000 31..00+00050000 51..1.+0012-034 87..10+00001500
+110003+0000000B 84..10+00150000 85..10+00200000 86..10+00010000 88..10+00001500
+110004+0000000A 21.322+30000000 22.322+10000000 31..00+00050000 58..16+00000020
+110005+0000000C 21.322+20000000 22.322+30000000 31..00+00030000 81..00+00150000 82..00+00230000 83..00+00010000
+"""
+LEVELLING = """\
+410001+?......2
+110002+00000BM1 83..18+10000000
+110003+00000BM1 32...8+02000000 331.08+00150000
+110004+00000001 32...8+02200000 332.08+00100000
+110005+00000001 32...8+02200000 336.08+00100010
+110006+00000BM1 32...8+02000000 335.08+00150030
+110007+00000001 571.08-00000020 573..8-00200000 574..8+04200000 83..08+10050010
+110008+000000K7 32...8+01000000 333.08-00080000
+410009+?......3
+110010+00000BM2 32...6+00300000 332.06+00020000
+110011+00000001 32...6+00300000 331.06+00012500
+"""
+
+
+def read(*lines):
+    return gsi.read("\r\n".join(lines).encode(), "job.gsi")
+
+
+def sample(name):
+    data = (REFERENCE / "formats" / "gsi" / name).read_bytes()
+    assert gsi.recognises(data)
+    return gsi.read(data, name)
+
+
+def warned(survey, words):
+    return any(words in warning for warning in survey.warnings)
+
+
+@needs_shared
+def test_network_sample():
+    survey = sample("network.gsi")
+    table = survey.observations
+    assert (len(table), len(set(table["obs_id"])), len(survey.points)) == (4200, 4200, 22)
+    assert (len(set(table["setup"])), len(set(table["sight"]))) == (22, 1400)
+    assert Counter(table["face"]) == {1: 2100, 2: 2100}
+    assert table["value"][:3] == [169.01313, 99.55914, 29.462]
+    assert (table["station"][0], table["hi"][0], table["ht"][0], table["applied_ppm"][2]) == ("BP04", 1.538, 1.565, 8)
+    assert not survey.warnings
+
+
+@needs_shared
+def test_sexagesimal_sample_starts_every_setup_at_one_place():
+    survey = sample("dms-gsi16.gsi")
+    assert Counter(survey.observations["type"]) == {"direction": 142, "zenith": 142, "slope_distance": 142}
+    assert survey.observations["value"][1] == pytest.approx((93 + 25 / 60 + 0.6 / 3600) / 0.9, abs=1e-10)
+    assert set(survey.points["e"]) == {None}
+    assert warned(survey, "different stations have the same coordinates")
+
+
+@needs_shared
+def test_gsi8_sample_keeps_the_sights_before_the_first_station():
+    survey = sample("ertola-gsi8.gsi")
+    assert Counter(survey.observations["type"]) == {"direction": 694, "zenith": 694, "slope_distance": 693}
+    assert survey.observations["station"][0] == "UNKNOWN_ertola-gsi8_1"
+    for words in ("line 1: no readable record", "lines 494 and 624", "several points", "computed on board"):
+        assert warned(survey, words)
+
+
+@pytest.mark.parametrize(
+    ("word", "value"),
+    [
+        ("21.322+12345678", 123.45678),
+        ("21.322-01000000", -10),
+        ("21.323+04500000", 50),
+        ("21.324+00154000", 1.9 / 0.9),
+        ("21.324-00012144", -0.204 / 0.9),
+        ("21.325+08000000", 50),
+        ("31..00+00012345", 12.345),
+        ("31..01+00010000", 3.048),
+        ("31..06+00012345", 1.2345),
+        ("31..07+00100000", 3.048),
+        ("31..08+00012345", 0.12345),
+    ],
+)
+def test_each_word_has_its_own_unit(word, value):
+    for line in (f"110002+000000P2 {word}", f"*110002+00000000000000P2 {word[:7]}00000000{word[7:]}"):
+        survey = read(STATION, line)
+        assert survey.observations["value"] == [pytest.approx(value, abs=1e-12)]
+        assert warned(survey, "foot") == (word[:6] in ("31..01", "31..07"))
+
+
+def test_setups_sights_faces_and_carried_settings():
+    table = read(TRAVERSE, "110006+0000000B 88..10+00001600", SIGHT).observations
+    assert table["obs_id"][:3] == ["direction:A:B:1", "zenith:A:B:1", "slope_distance:A:B:1"]
+    assert table["setup"][::3] == ["1", "2", "2", "3"]
+    assert table["sight"] == list("111222333444")
+    assert table["face"][::3] == [1, 1, 2, 1]
+    assert table["value"][6:8] == [200, 300]
+    assert (table["hi"][::3], set(table["ht"])) == ([1.5, 1.5, 1.5, 1.6], {1.5})
+    assert table["applied_ppm"][:6] == [None, None, 12, None, None, 12]
+    assert table["applied_constant"][2::3] == [-34, 2, 2, 2]
+
+
+def test_ppm_word_and_repeats():
+    table = read(STATION, SIGHT, SIGHT + " 59..16-00125000").observations
+    assert (table["obs_id"][5], table["applied_ppm"][2::3]) == ("slope_distance:S1:P2:2", [None, -12.5])
+
+
+@pytest.mark.parametrize(
+    ("words", "types"),
+    [
+        ("22.322+10000000 31..00+00050000 32..00+00050000 33..00+00000010", ["zenith", "slope_distance"]),
+        ("22.322+10000000 32..00+00050000 33..00+00000010", ["zenith", "distance"]),
+        ("22.322+10000000 31..00+00000000 32..00+00000000", ["zenith"]),
+        ("22.322+10000000 31..00+000-----", ["zenith"]),
+        ("32..00+00050000 33..00-00000010", ["distance", "height_diff"]),
+    ],
+)
+def test_derived_and_empty_values_give_no_rows(words, types):
+    table = read(STATION, f"110002+000000P2 {words}").observations
+    assert table["type"] == types
+    assert table["enabled"] == [kind != "height_diff" for kind in types]
+
+
+@pytest.mark.parametrize("word", ["43....+00001525", "43....+0001.525", "43...6+00015250"])
+def test_instrument_height_of_a_code_block(word):
+    assert read(f"410001+00000021 42....+000000S1 {word}", SIGHT).observations["hi"][0] == 1.525
+
+
+def test_feature_codes_are_no_stations():
+    survey = read(STATION, "410002+00000013 42....+000TREES 43....+000004.5", SIGHT)
+    assert survey.observations["station"][0] == "S1"
+    assert warned(survey, "1 line was skipped (line 2)")
+
+
+def test_an_unusual_station_code_is_known_by_its_use():
+    code = "410001+00000077 42....+000000{} 43....+00001500"
+    survey = read(code.format("S1"), SIGHT, code.format("P2"), SIGHT.replace("P2", "S1"))
+    assert survey.observations["station"][::3] == ["S1", "P2"]
+    assert warned(survey, "code 77")
+
+
+def test_station_coordinates_repeated_in_every_sight():
+    here, there = " 84..10+00100000 85..10+00200000", " 84..10+00300000 85..10+00200000"
+    table = read("110001+000000S1" + here, SIGHT + here, SIGHT + there).observations
+    assert table["station"][::3] == ["S1", "UNKNOWN_job_1"]
+
+
+def test_sights_after_a_damaged_station_record_do_not_go_to_the_station_before():
+    survey = read(STATION, SIGHT, "410003+00000002 42....+0000S2 43....+00001600", SIGHT)
+    assert survey.observations["station"][::3] == ["S1", "UNKNOWN_job_1"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        SIGHT[:-2],
+        SIGHT.replace("21.322", "21.320"),
+        SIGHT.replace("21.322+100", "21.322+500"),
+        SIGHT.replace("21.322+10000", "21.324+10075"),
+        f"{SIGHT} {SIGHT}",
+    ],
+)
+def test_a_damaged_sight_is_skipped_and_reported(line):
+    survey = read(STATION, SIGHT + " 87..10+00001300", line, SIGHT)
+    assert survey.observations["station"] == ["S1"] * 6
+    assert warned(survey, "1 line was skipped (line 3)")
+    assert warned(survey, "line 4: the reflector height is carried")
+
+
+def test_coordinates_in_one_frame_are_kept():
+    survey = read(TRAVERSE)
+    assert [tuple(row.values()) for row in survey.points.rows()] == [
+        ("A", 100, 200, 10, "new", "new"),
+        ("B", 150, 200, 10, "new", "new"),
+        ("C", 150, 230, 10, "new", "new"),
+    ]
+    assert not survey.warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TRAVERSE.replace("84..10+00150000", "84..10+00900000"),
+        TRAVERSE.replace("82..00+00230000", "82..00+00170000"),
+        TRAVERSE + "110006+0000000D 84..10+00500000 85..10+00500000\n" + SIGHT,
+    ],
+)
+def test_coordinates_in_several_frames_are_left_out(text):
+    survey = read(text)
+    assert set(survey.points["e"]) == {None}
+    assert warned(survey, "coordinates were left out")
+
+
+def test_wrong_heights_leave_the_plan_coordinates():
+    survey = read(TRAVERSE.replace("83..00+00010000", "83..00+00000000"))
+    assert (survey.points["e"], set(survey.points["h"])) == ([100, 150, 150], {None})
+
+
+def test_levelling():
+    survey = read(LEVELLING)
+    table = survey.observations
+    assert table["obs_id"] == ["height_diff:BM1:1:1", "height_diff:BM1:K7:1", "height_diff:1:BM2:1"]
+    assert table["value"] == [0.5001, 2.3, -0.75]
+    assert table["length_km"] == [0.042, 0.03, 0.06]
+    assert not survey.warnings
+
+
+def test_levelling_never_pairs_readings_across_a_lost_line():
+    lines = ["110001+0000000A 331.08+00150000", "110002+0000000B 332.08+001", "110003+0000000B 331.08+0x140000"]
+    lines += ["110004+0000000C 332.08+00130000", "110005+0000000C 331.08+00120000", "110006+0000000D 332.08+00100000"]
+    survey = read(*lines)
+    assert (survey.observations["obs_id"], survey.observations["length_km"]) == (["height_diff:C:D:1"], [None])
+    assert warned(survey, "(lines 1 and 4)")
+
+
+def test_turning_points_numbered_anew_are_reported():
+    run = "410001+?......1\n110002+0000000{} 331.08+00150000\n110003+00000001 332.08+00100000\n"
+    run += "110004+00000001 331.08+00150000\n110005+0000000{} 332.08+00100000"
+    assert warned(read(run.format("A", "B"), run.format("B", "C")), "turning points 1 occur")
+
+
+@pytest.mark.parametrize("text", ["", STATION, "110001+0000000A 81..00+00100000 82..00+00200000", "id,e,n"])
+def test_no_observations_is_an_error(text):
+    with pytest.raises(InputError, match=r"job\.gsi: no observations"):
+        read(text)
+
+
+def test_recognition():
+    assert all(gsi.recognises(TRAVERSE.encode(encoding)) for encoding in ("ascii", "utf-8-sig", "utf-16"))
+    assert not any(gsi.recognises(data) for data in (b"", b"id,e,n\n110001,2,3", b"%=SNX 2.02"))
+
+
+@pytest.mark.parametrize("text", [TRAVERSE, LEVELLING, f"{STATION}\n{SIGHT}\n" * 2], ids=["words", "level", "codes"])
+def test_damaged_input_gives_a_result_or_a_refusal(text):
+    chance = random.Random(1)
+    results = 0
+    for _ in range(500):
+        data = bytearray(text.encode())
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(data) + 1)
+            junk = chance.choice([b"", b"\n", b" ", b"-", b"0", b"9", b".", b"nan", b"E+99", chance.randbytes(2)])
+            data[at : at + chance.choice([0, 1, 1, 1, 4, 30, len(data)])] = junk
+        assert gsi.recognises(bytes(data)) in (True, False)
+        try:
+            survey = gsi.read(bytes(data), "damaged")
+        except InputError as error:
+            assert "damaged" in str(error)
+            continue
+        results += 1
+        assert len(set(survey.observations["obs_id"])) == len(survey.observations) > 0
+        assert all(abs(value) < 1 for value in survey.correlations["correlation"])
+        for table in (survey.points, survey.observations):
+            for cell in (cell for column in table.columns.values() for cell in column):
+                assert cell is None or type(cell) in (str, int, bool) or (type(cell) is float and math.isfinite(cell))
+    assert results > 20
