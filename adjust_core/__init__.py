@@ -1,1 +1,29 @@
+"""Adjustment of survey and geodetic networks. The names in `__all__` are the API; all else is private.
+
+They load on first use, so that the QGIS plugin can start, and explain itself, where scipy is missing.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+__all__ = ["AdjustmentError", "Cancelled", "Result", "Settings", "Table", "adjust", "read_table"]
+
+from .errors import AdjustmentError, Cancelled
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from .adjustment import adjust
+    from .result import Result
+    from .tables.table import Table
+    from .tables.text import read_table
+
+_HOMES = {"adjust": "adjustment", "Result": "result", "Table": "tables.table", "read_table": "tables.text"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

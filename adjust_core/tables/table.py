@@ -15,7 +15,7 @@ from ..errors import InputError
 class Table:
     """Named columns of equal length. A cell is text, a number, or empty (None, "" or NaN).
 
-    `name` and `row_numbers` say where the rows came from, for messages.
+    `name` and `row_numbers` say where the rows came from, for messages; `remarks` what its reader assumed.
 
     >>> table = Table.from_rows([{"id": "A", "h": 1.5}, {"id": "B"}], "points")
     >>> table["h"], table.place(1)
@@ -25,6 +25,7 @@ class Table:
     columns: Mapping[str, Any]
     name: str = "table"
     row_numbers: Sequence[int] | None = None
+    remarks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len({len(column) for column in self.columns.values()}) > 1:
@@ -59,6 +60,16 @@ class Table:
         """Each row as a dictionary of plain Python values."""
         for values in zip(*(self.cells(column) for column in self.columns)):
             yield dict(zip(self.columns, values))
+
+    def take(self, rows: Any) -> Table:
+        """The rows with these indices."""
+        rows = np.asarray(rows, int)
+        columns = {
+            name: column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows.tolist()]
+            for name, column in self.columns.items()
+        }
+        numbers = rows + 1 if self.row_numbers is None else np.asarray(self.row_numbers, int)[rows]
+        return Table(columns, self.name, numbers.tolist(), self.remarks)
 
     def place(self, index: int) -> str:
         """Where a row is, as a message names it."""

@@ -1,0 +1,175 @@
+"""Misclosures of loops and lines against their tolerances.
+
+Computed values close exactly round any loop, so the sum of observed minus computed is the loop's misclosure, whatever
+the approximate coordinates. That makes levelling, vectors, triangles and forward against back one problem: an
+observation is an edge of a graph, and all that the control fixes is one node.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import kinds, units
+from ..distributions import critical_value
+from ..earth.base import Geometry
+from ..equations import predict, sight_lengths
+from ..errors import listing
+from ..log import Log
+from ..network import FIXED, Network, numbered
+
+CONTROL = 0
+MOST_LISTED = 25
+# The search for short loops gives up after this many steps.
+PATIENCE = 3_000_000
+
+
+class Graph(NamedTuple):
+    """Each of the observations `rows` measures its `head` node minus its `tail` node, times `factor`."""
+
+    name: str
+    rows: np.ndarray
+    tail: np.ndarray
+    head: np.ndarray
+    factor: np.ndarray | float = 1.0
+
+
+def check_closures(network: Network, geometry: Geometry, sigma: np.ndarray, adjusted: bool, log: Log) -> None:
+    """Slope distances and zenith angles are compared only once the geometry is `adjusted`: their heights differ."""
+    observations = network.observations
+    misclosure = np.nan_to_num(observations.value - predict(geometry, observations))
+    critical = critical_value(network.settings.alpha)
+    for graph in _graphs(network, geometry, adjusted):
+        values, variances = (
+            (misclosure[graph.rows] * graph.factor).tolist(),
+            ((sigma[graph.rows] * graph.factor) ** 2).tolist(),
+        )
+        failed, count, passed_over = [], 0, 0
+        for loop in _loops(graph, log):
+            if loop is None:
+                passed_over += 1
+                continue
+            total = sum(sign * values[edge] for edge, sign in loop)
+            total = float(units.wrap(np.array(total))) if graph.name == "angle" else total
+            tolerance = critical * sum(variances[edge] for edge, _ in loop) ** 0.5
+            count += 1
+            if abs(total) > tolerance > 0:
+                failed.append((abs(total) / tolerance, total, tolerance, [edge for edge, _ in loop]))
+        for _, total, tolerance, edges in sorted(failed, reverse=True)[:MOST_LISTED]:
+            _report(network, graph, np.array(edges), total, tolerance, log)
+        if count or passed_over:
+            rest = f" The worst {MOST_LISTED} are listed." if len(failed) > MOST_LISTED else ""
+            rest += f" {passed_over} more were not examined." if passed_over else ""
+            log.info(
+                "closures",
+                f"{len(failed)} of {count} {graph.name} closure(s) exceed their tolerance.{rest}",
+                graph.name,
+            )
+
+
+def _graphs(network: Network, geometry: Geometry, adjusted: bool) -> Iterator[Graph]:
+    observations, fixed = network.observations, network.points.role == FIXED
+    station, target, backsight = observations.ends
+
+    def rows_of(*codes: int) -> np.ndarray:
+        return np.flatnonzero(observations.are(*codes) & observations.enabled)
+
+    def between_points(name: str, code: int, held: np.ndarray) -> Graph:
+        node, rows = np.where(held, CONTROL, 1 + np.arange(len(held))), rows_of(code)
+        return Graph(name, rows, node[station[rows]], node[target[rows]])
+
+    yield between_points("levelling", kinds.HEIGHT_DIFF, fixed[:, 1])
+    for code in kinds.VECTOR:
+        yield between_points(f"GNSS {kinds.NAME[code]}", code, fixed.all(axis=1))
+
+    # The azimuth and the length of a side are the same from either end, so the side is a node.
+    first, second = np.append(station, station), np.append(target, backsight)
+    sides = 1 + numbered(np.minimum(first, second), np.maximum(first, second))
+    side, back_side = np.where(fixed[first, 0] & fixed[second, 0], CONTROL, sides).reshape(2, -1)
+    rows = rows_of(*kinds.HORIZONTAL_ANGLES)
+    zero = np.where(observations.are(kinds.ANGLE), back_side, CONTROL)
+    zero = np.where(observations.are(kinds.DIRECTION), sides.max() + 1 + observations.setups, zero)
+    yield Graph("angle", rows, zero[rows], side[rows])
+    rows = rows_of(kinds.DISTANCE, kinds.GRID_DISTANCE, *[kinds.SLOPE] * adjusted)
+    yield Graph("distance", rows, np.full(len(rows), CONTROL), side[rows])
+    if adjusted:
+        rows = rows_of(kinds.ZENITH)
+        way = np.where((station[rows] < target[rows]) == (observations.face[rows] == 2), 1, -1)
+        level = sight_lengths(geometry, observations.take(rows))[0]
+        yield Graph("zenith", rows, np.full(len(rows), CONTROL), sides[rows], way * level)
+
+
+def _loops(graph: Graph, log: Log) -> Iterator[list[tuple[int, int]] | None]:
+    """Independent short loops as (edge, sign): each edge that closes one, with the shortest way back before it."""
+    ends = list(zip(graph.tail.tolist(), graph.head.tolist()))
+    links: dict[int, list[tuple[int, int, int]]] = {}
+    root: dict[int, int] = {}
+
+    def find(node: int) -> int:
+        while root.setdefault(node, node) != node:
+            root[node] = root[root[node]]
+            node = root[node]
+        return node
+
+    patience = PATIENCE
+    for edge in _outward(ends):
+        tail, head = ends[edge]
+        if find(tail) == find(head):
+            log.tick()
+            start, goal = (head, tail) if len(links.get(head, ())) <= len(links.get(tail, ())) else (tail, head)
+            came: dict[int, tuple[int, int, int] | None] = {start: None}
+            queue = deque([start])
+            while goal not in came and patience > 0:
+                node = queue.popleft()
+                patience -= len(links[node])
+                for other, link, sign in links[node]:
+                    if other not in came:
+                        came[other] = node, link, sign
+                        queue.append(other)
+            loop, step = [(edge, 1 if start == head else -1)], came.get(goal)
+            while step:
+                loop.append(step[1:])
+                step = came[step[0]]
+            yield loop if goal in came else None
+        root[find(tail)] = find(head)
+        links.setdefault(tail, []).append((head, edge, 1))
+        links.setdefault(head, []).append((tail, edge, -1))
+
+
+def _outward(ends: list[tuple[int, int]]) -> Iterator[int]:
+    """The edges in the order in which a front that spreads through the graph meets them, which keeps loops short."""
+    at: dict[int, list[int]] = {}
+    for edge, pair in enumerate(ends):
+        for node in pair:
+            at.setdefault(node, []).append(edge)
+    met: set[int] = set()
+    for seed in list(at):
+        queue = deque([seed])
+        while queue:
+            for edge in at.pop(queue.popleft(), ()):
+                if edge not in met:
+                    met.add(edge)
+                    queue.extend(ends[edge])
+                    yield edge
+
+
+def _report(network: Network, graph: Graph, edges: np.ndarray, total: float, tolerance: float, log: Log) -> None:
+    observations, rows = network.observations, graph.rows[edges]
+    ends = observations.ends[:, rows].T.ravel()
+    names = list(dict.fromkeys(network.points.named(ends[ends >= 0])))
+    unit = units.SMALL[observations.unit[rows[0]]] if graph.name == "angle" else units.CODE["mm"]
+    to_control = (graph.tail[edges] == CONTROL).any() or (graph.head[edges] == CONTROL).any()
+    if len(rows) == 1:
+        what = f"T{network.describe(rows[0])[1:]} misses the control"
+    elif len(names) == 2:
+        what = f"The {graph.name} readings between {listing(names)} (forward against back, or repeated) differ"
+    else:
+        shape = "line" if to_control else "triangle" if len(names) == 3 else "loop"
+        what = f"The {graph.name} {shape} through {listing(names, 12)} fails to close"
+    places = listing([network.place(row) for row in rows[:4]]) if len(rows) <= 4 else "its observations"
+    size = units.SIZE[unit]
+    message = f"{what} by {abs(total) / size:.2f} {units.NAME[unit]}; the tolerance is {tolerance / size:.3g}. Check {places}."
+    log.warn("misclosure", message, listing(names), names)

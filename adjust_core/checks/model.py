@@ -1,0 +1,77 @@
+"""Whether the earth model suits the observations."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import kinds, units
+from ..earth.ellipsoid import Globe
+from ..earth.geodesy import MEAN_RADIUS
+from ..earth.placing import given_geometry, mean_height
+from ..equations import predict, sight_lengths
+from ..errors import InputError
+from ..log import Log
+from ..solution import Solution
+
+
+def check_model(solution: Solution, log: Log) -> None:
+    network, geometry = solution.network, solution.state.geometry
+    observations, settings = network.observations, network.settings
+    zeniths = observations.are(kinds.ZENITH) & observations.enabled
+    if zeniths.any() and not network.earth.curved and not settings.curvature:
+        neglected = (1 - settings.refraction) * sight_lengths(geometry, observations)[0] / (2 * MEAN_RADIUS)
+        beyond = zeniths & (neglected > solution.problem.sigmas.sigma)
+        if beyond.any():
+            log.warn(
+                "curvature",
+                f"The plane model is flat. Curvature and refraction reach {neglected[beyond].max() / units.GON * 1000:.1f} "
+                f"mgon, more than the sigma of {beyond.sum()} zenith angle(s). Set CURVATURE, or a CRS.",
+            )
+    azimuths = observations.take(observations.are(kinds.AZIMUTH) & observations.enabled)
+    if len(azimuths) and network.earth.curved and not network.earth.geographic:
+        in_grid = replace(azimuths, kind=np.full(len(azimuths), kinds.GRID_AZIMUTH))
+        angle = float(np.median(units.wrap(predict(geometry, azimuths) - predict(geometry, in_grid))))
+        log.warn(
+            "azimuth",
+            f"An azimuth is astronomic on the ellipsoid. The grid convergence here is {angle / units.GON:.4f} gon "
+            f"({angle / units.DEGREE:.4f}°). If yours count from grid north, give them the type grid_azimuth.",
+        )
+    if solution.outcome.global_test.too_large or solution.outcome.left_out.any():
+        _check_reduction(solution, log)
+
+
+def _check_reduction(solution: Solution, log: Log) -> None:
+    """Would the distances fit far better if they were taken as grid distances, or as ground distances?"""
+    network, fit, geometry = solution.network, solution.outcome.fit, solution.state.geometry
+    observations, earth = network.observations, network.earth
+    rows = np.flatnonzero(observations.are(kinds.DISTANCE, kinds.SLOPE) & observations.enabled)
+    if not (len(rows) and earth.crs and earth.crs.ellipsoid) or earth.geographic:
+        return
+    if not isinstance(geometry, Globe):
+        heights = np.where(np.isnan(geometry.heights), mean_height(network), geometry.heights)
+        points = replace(network.points, given=np.column_stack([geometry.grid()[0], heights]))
+        try:
+            geometry = given_geometry(replace(network, points=points, earth=replace(earth, curved=True)), log.quiet())
+        except InputError:
+            return
+    sights = observations.take(rows)
+    ground, grid = (
+        predict(geometry, replace(sights, kind=np.full(len(rows), code)))
+        for code in (kinds.DISTANCE, kinds.GRID_DISTANCE)
+    )
+    change = np.zeros(len(observations))
+    change[rows] = np.nan_to_num(ground - grid) * (1 if earth.curved else -1)
+    # The outlier search may have thrown out the very distances in question.
+    if not fit.kept[rows].all():
+        fit = fit.model.solve(fit.kept | observations.are(kinds.DISTANCE, kinds.SLOPE))
+    other = replace(fit.model, misclosure=fit.model.misclosure + change).solve(fit.weights, fit.normals)
+    if other.squares.sum() < min(fit.squares.sum() / 2, fit.squares.sum() - 25):
+        ppm = abs(float(np.nanmedian(grid / ground)) - 1) * 1e6
+        advice = (
+            "as if they were reduced to the grid already. If so, set MODEL to plane, or give them the type grid_distance"
+            if earth.curved
+            else "as measured on the ground. If they are not reduced to the grid, set MODEL to ellipsoid"
+        )
+        log.warn("other-model", f"The distances fit far better {advice}. Grid and ground differ by {ppm:.0f} ppm here.")

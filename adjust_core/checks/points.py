@@ -1,0 +1,89 @@
+"""Checks of the points and their names. None of them needs a solvable network."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from ..earth.base import Geometry
+from ..errors import listing
+from ..log import MOST_OF_A_KIND, Log
+from ..network import NEW, Network, numbered
+
+SAME_PLACE = 0.02
+_LOOK_ALIKE = str.maketrans("oil", "011", " _-.")
+
+
+def unused(network: Network, log: Log) -> None:
+    points = network.points
+    idle = ~network.observed.any(axis=1) & (np.arange(len(points)) < len(points.source))
+    control = (points.role != NEW).any(axis=1)
+    if (idle & control).any():
+        names = points.named(idle & control)
+        log.warn(
+            "unused-point",
+            f"No observation uses the control point(s) {listing(names)}. Check the names.",
+            listing(names),
+            names,
+        )
+    if (idle & ~control).any():
+        names = points.named(idle & ~control)
+        log.info("unused-point", f"No observation uses {listing(names)}; they stay as they are.", listing(names), names)
+
+
+def similar_names(network: Network, log: Log, undetermined: Collection[str] = ()) -> None:
+    """Names in the observations that the points table lacks, and that are close to another name."""
+    ids, listed = network.points.ids.tolist(), len(network.points.source)
+    if listed == len(ids):
+        return
+    alike: dict[str, str] = {}
+    pairs = []
+    for number, name in enumerate(ids):
+        other = alike.setdefault(re.sub(r"(?<![0-9])0+(?=[0-9])", "", name.casefold().translate(_LOOK_ALIKE)), name)
+        if other != name and number >= listed:
+            pairs.append((name, [other]))
+    # Neighbouring numbers are one keystroke apart too, so that counts only where something else is amiss.
+    idle = network.points.named(np.flatnonzero(~network.observed.any(axis=1)[:listed]))[:50]
+    unlisted = set(ids[listed:])
+    for name in itertools.islice((name for name in undetermined if name in unlisted), 20):
+        pairs.append((name, [other for other in ids if other not in undetermined and _one_keystroke(name, other)]))
+    if len(unlisted) <= 50:
+        pairs += [(name, [other for other in idle if _one_keystroke(name, other)]) for name in ids[listed:]]
+    for name, others in pairs:
+        if others:
+            message = f"'{name}' is not in the points table. Is it a typing error for {listing(others, 4).replace(' and ', ' or ')}?"
+            log.warn("similar-id", message, name, [name, *others[:4]])
+
+
+def _one_keystroke(first: str, second: str) -> bool:
+    if first == second or abs(len(first) - len(second)) > 1:
+        return False
+    same = next((place for place, (a, b) in enumerate(zip(first, second)) if a != b), min(len(first), len(second)))
+    a, b = first[same:], second[same:]
+    return a[1:] == b[1:] or a[1:] == b or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
+
+
+def coincident(network: Network, geometry: Geometry, log: Log) -> None:
+    places = geometry.flat().coordinates
+    points = np.flatnonzero(~np.isnan(places[:, 0]) & (network.observed[:, 0] | ~network.observed[:, 1]))
+    pairs: set[tuple[int, int]] = set()
+    # Two points close together share a cell in at least one of three staggered grids.
+    for offset in (0, 1 / 3, 2 / 3):
+        cell = numbered(*np.floor(places[points, :2] / (3 * SAME_PLACE) + offset).T)
+        order = np.lexsort((places[points, 2], cell))
+        first, second = points[order[:-1]], points[order[1:]]
+        near = (np.diff(cell[order]) == 0) & (
+            np.linalg.norm(np.nan_to_num(places[first] - places[second]), axis=1) < SAME_PLACE
+        )
+        pairs.update(zip(first[near].tolist(), second[near].tolist()))
+    for pair in sorted(pairs)[: MOST_OF_A_KIND + 1]:
+        names = network.points.named(np.array(pair))
+        log.warn(
+            "coincident",
+            f"{listing(names)} lie within 2 cm. If they are one point, give it one name.",
+            listing(names),
+            names,
+        )

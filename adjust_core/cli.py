@@ -1,0 +1,108 @@
+"""The `netadjust` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from . import __version__
+from .errors import AdjustmentError, InputError
+from .log import Finding, Log
+from .options import options_of
+from .settings import Settings
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="netadjust",
+        description="Adjust a survey network. Writes points.csv, residuals.csv, result.json and report.html.",
+        epilog="Exit status: 0 adjusted, 1 refused, 2 usage.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("points", metavar="POINTS", help="the points table, or - for none")
+    parser.add_argument("observations", metavar="OBSERVATIONS", nargs="+", help="one or more observation tables")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+    parser.add_argument("--correlations", metavar="FILE", help="a table of obs_a, obs_b, correlation")
+    parser.add_argument("--decisions", metavar="FILE", help="a table of review decisions")
+    parser.add_argument("--normals", metavar="FILE", help="also save the normal equations, for combining")
+    parser.add_argument("--no-report", action="store_true", help="leave out result.json and report.html")
+    parser.add_argument("--version", action="version", version=f"netadjust {__version__}")
+    for name, (described, default) in options_of(Settings).items():
+        text = f"{described.label}. {described.help}"
+        text += (
+            f" One{' or more' * (described.kind == 'choices')} of: {', '.join(described.choices)}."
+            if described.choices
+            else ""
+        )
+        text += f" Default: {default}." if default else ""
+        flag: dict[str, Any] = {"nargs": "?", "const": True, "type": _flag} if described.kind == "flag" else {}
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", help=text.replace("%", "%%"), metavar=described.kind.upper(), **flag
+        )
+    return parser
+
+
+def _flag(text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise argparse.ArgumentTypeError(f"'{text}' is neither true nor false; put options after the tables")
+    return text.lower() in ("true", "1")
+
+
+def _say(text: str, problem: bool = False) -> None:
+    stream = sys.stderr if problem else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream)
+
+
+def _show(finding: Finding) -> None:
+    _say(
+        f"warning: {finding.message}" if finding.severity == "warning" else finding.message,
+        finding.severity == "warning",
+    )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments = parser.parse_intermixed_args(argv)
+    try:
+        settings = Settings(**{name: getattr(arguments, name) for name in options_of(Settings)})
+    except AdjustmentError as error:
+        parser.error(str(error))
+    try:
+        _run(arguments, settings)
+    except AdjustmentError as error:
+        _say(f"netadjust: {error}", True)
+        return 1
+    except MemoryError:
+        _say("netadjust: out of memory. Close other programs, or split the network.", True)
+        return 1
+    return 0
+
+
+def _run(arguments: argparse.Namespace, settings: Settings) -> None:
+    from .adjustment import run_adjustment
+    from .inputs import Inputs
+    from .outputs.files import write_files
+    from .report.verdict import verdict
+    from .tables.text import csv_text
+
+    points = None if arguments.points == "-" else arguments.points
+    names = ["points.csv", "residuals.csv", *["result.json", "report.html"] * (not arguments.no_report)]
+    paths = [os.path.join(arguments.out, name) for name in names]
+    sources = filter(None, [points, *arguments.observations, arguments.correlations, arguments.decisions])
+    for source in sources:
+        if os.path.realpath(source) in map(os.path.realpath, [*paths, *filter(None, [arguments.normals])]):
+            raise InputError(f"The results would overwrite the input {source}. Choose another --out folder.")
+    inputs = Inputs.of(points, arguments.observations, arguments.correlations, arguments.decisions, settings)
+    result = run_adjustment(inputs, settings, Log(_show))
+    contents: list[str | bytes] = [csv_text(result.points), csv_text(result.residuals)]
+    if not arguments.no_report:
+        contents += [result.to_json(), result.to_html()]
+    write_files(
+        {**dict(zip(paths, contents)), **({arguments.normals: result.to_normals()} if arguments.normals else {})}
+    )
+    for line in verdict(result):
+        _say(line)

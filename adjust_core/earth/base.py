@@ -1,0 +1,155 @@
+"""The earth model of a run, and what any model must tell the observation equations."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Callable
+
+import numpy as np
+
+from .. import units
+from ..errors import InputError
+from ..log import Log
+from ..settings import Settings
+from . import crs as proj
+from .crs import Crs
+from .geodesy import MEAN_RADIUS
+
+if TYPE_CHECKING:
+    from .plane import Plane
+
+_LENGTH_UNITS = {"metre": 1.0, "foot": 0.3048, "us-foot": 1200 / 3937}
+# Derivatives by the sight vector, turned into those by the station's and the target's east, north and up.
+Chain = Callable[[np.ndarray], "tuple[np.ndarray, np.ndarray]"]
+# The rigid motions and scalings of a network, as `Geometry.motions` orders them.
+SHIFT_E, SHIFT_N, SHIFT_H, TILT_E, TILT_N, ROTATION, SCALE_PLAN, SCALE_H = range(8)
+
+
+@dataclass(frozen=True)
+class Earth:
+    """Which model, which CRS and which units. `unit` is that of e and n: metres, or radians if `geographic`."""
+
+    curved: bool
+    crs: Crs | None
+    target: Crs | None
+    unit: float
+    length_unit: float
+    height_unit: float
+
+    @property
+    def geographic(self) -> bool:
+        return bool(self.crs and self.crs.geographic)
+
+    @property
+    def metres_per_unit(self) -> float:
+        return self.unit * (MEAN_RADIUS if self.geographic else 1.0)
+
+    @property
+    def axes(self) -> np.ndarray:
+        return np.array(self.crs.axes if self.crs else np.eye(2), float)
+
+    @property
+    def output_crs(self) -> Crs | None:
+        return self.target or self.crs
+
+
+def choose_earth(settings: Settings, log: Log) -> Earth:
+    crs = proj.describe(settings.crs) if settings.crs else None
+    target = proj.describe(settings.target_crs) if settings.target_crs not in ("", settings.crs) else None
+    on_earth = bool(crs and crs.ellipsoid)
+    if not on_earth and (settings.model == "ellipsoid" or target):
+        needs = "TARGET_CRS" if target else "The ellipsoid model"
+        raise InputError(f"{needs} needs to know where on the Earth the points are. Set CRS.", "crs")
+    if crs and crs.geographic and settings.model == "plane":
+        raise InputError(
+            f"The plane model cannot use longitude and latitude ({crs.name}). Set MODEL to ellipsoid or, if the "
+            "coordinates are in fact metres, correct the layer's CRS.",
+            "crs",
+        )
+    height_unit = crs.height_unit if crs else None
+    length_unit = crs.unit if crs and not crs.geographic else height_unit or 1.0
+    if settings.length_unit != "crs":
+        length_unit = height_unit = _LENGTH_UNITS[settings.length_unit]
+    elif height_unit and abs(height_unit / length_unit - 1) > 1e-9:
+        log.warn(
+            "length-unit",
+            f"The CRS has its heights in {unit_name(height_unit)} and its grid in {unit_name(length_unit)}. The points' "
+            "heights are read in the first, and all measurements in the second. LENGTH_UNIT sets one unit for both.",
+        )
+    curved = on_earth and settings.model != "plane"
+    return Earth(curved, crs, target, crs.unit if crs else length_unit, length_unit, height_unit or length_unit)
+
+
+def unit_code(size: float) -> int | None:
+    """The length unit of this size, if it is one that we name."""
+    return next(
+        (units.CODE[name] for name in ("m", "ft", "usft") if abs(units.SIZE[units.CODE[name]] / size - 1) < 1e-9), None
+    )
+
+
+def unit_name(size: float) -> str:
+    code = unit_code(size)
+    return f"units of {size:.9g} m" if code is None else units.NAME[code]
+
+
+class Geometry(ABC):
+    """Where all points are at one moment. Corrections and derivatives are in metres east, north and up at each point.
+
+    `coordinates` has the model's own two plan coordinates and the height in metres; NaN where unknown.
+    """
+
+    earth: Earth
+    coordinates: np.ndarray
+
+    @property
+    def heights(self) -> np.ndarray:
+        return self.coordinates[:, 2]
+
+    @property
+    @abstractmethod
+    def zenith_bend(self) -> float:
+        """What a zenith angle gains per metre of sight, beyond the geometry of `sight`."""
+
+    @abstractmethod
+    def moved(self, correction: np.ndarray) -> Geometry: ...
+
+    @abstractmethod
+    def shift_from(self, other: Geometry) -> np.ndarray: ...
+
+    @abstractmethod
+    def flat(self) -> Plane:
+        """The same figure on a flat earth, where rigid motions change no observation at all."""
+
+    @abstractmethod
+    def completed(self, flat: np.ndarray) -> Geometry:
+        """With the missing coordinates taken from those in the plane of `flat()`."""
+
+    @abstractmethod
+    def motions(self, points: np.ndarray, centre: int, straight: bool) -> np.ndarray:
+        """How `points` move (points × 3 × 8) under each motion about the point `centre`.
+
+        `straight` shifts go along straight lines, as GNSS vectors allow; others follow the Earth's surface.
+        """
+
+    @abstractmethod
+    def sight(
+        self, station: np.ndarray, target: np.ndarray, hi: np.ndarray, ht: np.ndarray
+    ) -> tuple[np.ndarray, Chain]:
+        """From instrument to target: east, north and up in the station's own vertical."""
+
+    @abstractmethod
+    def level_distance(self, station: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The horizontal distance, with its derivatives by station and target."""
+
+    @abstractmethod
+    def baseline(self, station: np.ndarray, target: np.ndarray, hi: np.ndarray, ht: np.ndarray) -> np.ndarray:
+        """The vector between two antennas, as dx, dy, dz."""
+
+    @abstractmethod
+    def vector_axes(self, points: np.ndarray) -> np.ndarray:
+        """The derivatives of dx, dy, dz (rows) by each point's east, north and up (columns)."""
+
+    @abstractmethod
+    def grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """All points in the CRS, and the derivatives (points × 2 × 2) of e and n by metres east and north."""

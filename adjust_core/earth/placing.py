@@ -1,0 +1,220 @@
+"""Between a CRS and an earth model: the given points in, the adjusted points out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import kinds, units
+from ..errors import InputError, listing
+from ..log import Log
+from ..network import Network
+from . import crs as proj
+from .base import Geometry
+from .crs import Crs, Operation
+from .ellipsoid import Globe, difference
+from .geodesy import MEAN_RADIUS
+from .plane import Plane
+
+
+def known_coordinates(network: Network) -> np.ndarray:
+    """The given coordinates, and where a point has none, those that are observed directly."""
+    given, observations = network.points.given.copy(), network.observations
+    for axis, kind in enumerate(kinds.COORDINATES):
+        rows = np.flatnonzero(observations.are(kind) & observations.enabled)
+        rows = rows[np.isnan(given[observations.station[rows], axis])]
+        given[observations.station[rows], axis] = observations.value[rows]
+    given[np.isnan(given[:, :2]).any(axis=1), :2] = np.nan
+    return given
+
+
+def given_geometry(network: Network, log: Log) -> Geometry:
+    earth, settings, given = network.earth, network.settings, known_coordinates(network)
+    if not (earth.curved and earth.crs and earth.crs.ellipsoid):
+        if settings.geoid or np.nan_to_num(network.points.vertical).any():
+            log.warn(
+                "geoid", "The plane model uses no geoid and no deflections. Set CRS and the ellipsoid model for them."
+            )
+        return Plane.at(earth, given, (1 - settings.refraction) / (2 * MEAN_RADIUS) if settings.curvature else 0.0)
+    lonlat = proj.to_geodetic(earth.crs, given[:, :2])
+    lost = np.isnan(lonlat[:, 0]) & ~np.isnan(given[:, 0])
+    if lost.any():
+        names = network.points.named(lost)
+        raise InputError(
+            f"{listing(names)} cannot lie in {earth.crs.name}. Check the CRS and the order of e and n; for a local "
+            "grid, remove the layer's CRS.",
+            "outside-crs",
+            names,
+        )
+    _warn_outside(network, earth.crs, lonlat, log)
+    used = network.observed[:, 0] & ~np.isnan(lonlat[:, 0])
+    origin = centre_of(lonlat[used]) if used.any() else np.zeros(2)
+    coordinates = np.column_stack([lonlat, given[:, 2]])
+    vertical = np.nan_to_num(network.points.vertical)
+    globe = Globe(earth, coordinates, earth.crs, earth.crs.ellipsoid, origin, vertical, settings.refraction)
+    if settings.gnss_frame == "wgs84" and network.observations.are(*kinds.VECTOR).any():
+        globe = replace(globe, gnss_frame=_gnss_frame(network, earth.crs, origin, log))
+    return globe
+
+
+def centre_of(lonlat: np.ndarray) -> np.ndarray:
+    return np.array([np.angle(np.exp(1j * lonlat[:, 0]).mean()), lonlat[:, 1].mean()])
+
+
+def _warn_outside(network: Network, crs: Crs, lonlat: np.ndarray, log: Log) -> None:
+    if crs.area:
+        west, south, east, north = crs.area
+        lon, lat = np.degrees(lonlat).T
+        width = (east - west) % 360 or 360
+        names = network.points.named(((lon - west) % 360 > width) | (lat < south) | (lat > north))
+        if names:
+            message = (
+                f"{listing(names)} lie outside the area of {crs.name}. Check the CRS, and that east and north are "
+                "not swapped. For a local grid set MODEL to plane."
+            )
+            log.warn("outside-crs", message, points=names)
+
+
+def _gnss_frame(network: Network, crs: Crs, origin: np.ndarray, log: Log) -> np.ndarray:
+    matrix, operation = proj.frame_from_wgs84(crs, origin)
+    scale = (np.cbrt(np.linalg.det(matrix)) - 1) * 1e6
+    turned = np.linalg.norm(matrix - matrix.T) / np.sqrt(8) / units.DEGREE * 3600
+    estimated = {"gnss-scale", "gnss-rotation"} & set(network.settings.extra_unknowns)
+    rest = " What remains is estimated." if estimated else ""
+    if np.abs(matrix - np.eye(3)).max() > 1e-12:
+        applied = f'turned by {turned:.3f}" and scaled by {scale:.3f} ppm'
+        log.info("gnss-frame", f"The GNSS vectors are {applied}, by the inverse of {operation}.{rest}")
+    elif estimated or (crs.ellipsoid and abs(crs.ellipsoid.semi_major - 6_378_137) < 1):
+        log.info("gnss-frame", f"The GNSS vectors are taken as parallel to the CRS's frame, by {operation}.{rest}")
+    else:
+        log.warn(
+            "gnss-frame",
+            f"PROJ knows no rotation or scale between {crs.name} and WGS 84, only {operation}. On a classical datum "
+            "they reach tens of ppm: add GNSS scale and rotations to EXTRA_UNKNOWNS.",
+        )
+    return matrix
+
+
+def with_heights_and_geoid(network: Network, geometry: Geometry, log: Log) -> Geometry:
+    """Give every point of the ellipsoid model a height, a geoid height and a deflection."""
+    if not isinstance(geometry, Globe):
+        return geometry
+    settings, points, observations = network.settings, network.points, network.observations
+    placed = ~np.isnan(geometry.coordinates[:, 0])
+    used = network.observed[:, 0]
+    coordinates = geometry.coordinates.copy()
+    lacking = np.isnan(coordinates[:, 2]) & used
+    if lacking.any():
+        height = mean_height(network)
+        coordinates[lacking, 2] = height
+        message = f"{np.count_nonzero(lacking)} point(s) have no height, and are taken at {height:.1f} m."
+        if settings.mean_height is None and not points.has[:, 1].any():
+            log.warn(
+                "mean-height",
+                f"{message} Each 6.4 m that this is wrong scales the distances by 1 ppm: set MEAN_HEIGHT.",
+            )
+        else:
+            log.info("mean-height", f"{message} MEAN_HEIGHT sets this.")
+    vertical = points.vertical.copy()
+    gridded = np.isnan(vertical[:, 0]) & placed & used & bool(settings.geoid)
+    for column, name in enumerate(("geoid", "xi", "eta")):
+        needed = used & placed & np.isnan(vertical[:, column]) & ~(gridded & (column == 0))
+        _from_nearest(network, geometry, vertical[:, column], needed, name, log)
+    geometry = replace(
+        geometry, coordinates=coordinates, vertical=np.nan_to_num(vertical), geoid_file=settings.geoid, gridded=gridded
+    ).resampled()
+    outside = points.named(np.isnan(geometry.vertical[:, 0]))
+    if outside:
+        raise InputError(
+            f"{listing(outside)} lie outside the geoid grid. Choose a GEOID that covers them.", "geoid", outside
+        )
+    if gridded.any():
+        low, high = np.quantile(geometry.vertical[gridded, 0], [0, 1])
+        log.info("geoid", f"The geoid grid gives {low:.3f} to {high:.3f} m. Heights count from the geoid.")
+    active = observations.kind[observations.enabled]
+    if kinds.HEIGHT_DIFF in active and kinds.DZ in active and not geometry.vertical[:, 0].any():
+        log.warn(
+            "geoid",
+            "Levelling and GNSS are mixed with no geoid. They measure different heights, which part by centimetres per "
+            "kilometre. Set GEOID, or give the points a geoid column.",
+        )
+    return geometry
+
+
+def mean_height(network: Network) -> float:
+    if network.settings.mean_height is not None:
+        return network.settings.mean_height * network.earth.height_unit
+    known = network.points.has[:, 1]
+    used = known & network.observed.any(axis=1)
+    return float(network.points.given[used if used.any() else known, 2].mean()) if known.any() else 0.0
+
+
+def _from_nearest(network: Network, globe: Globe, values: np.ndarray, needed: np.ndarray, name: str, log: Log) -> None:
+    """A zero among real geoid heights would be a step of many metres, so a gap takes its nearest neighbour's value."""
+    known = ~np.isnan(values) & ~np.isnan(globe.coordinates[:, 0])
+    if known.any() and needed.any():
+        from scipy.spatial import cKDTree
+
+        values[needed] = values[known][cKDTree(globe.geocentric[known]).query(globe.geocentric[needed])[1]]
+        names = network.points.named(needed)
+        log.warn(
+            "geoid",
+            f"{listing(names)} have no {name}, and take that of the nearest point. Give them their own.",
+            points=names,
+        )
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """Points in the output CRS. `jacobian` takes ground metres east and north to its e and n."""
+
+    crs: Crs | None
+    xy: np.ndarray
+    jacobian: np.ndarray
+    operation: Operation | None = None
+
+    @property
+    def directions(self) -> np.ndarray:
+        """Unit vectors on the ground along which e and n grow, as the rows of a matrix per point."""
+        return self.jacobian / np.linalg.norm(self.jacobian, axis=2, keepdims=True)
+
+    @property
+    def grid_north(self) -> np.ndarray:
+        """The azimuth of the output's grid north, on the ground."""
+        grid = np.array(self.crs.axes if self.crs else np.eye(2), float) @ self.jacobian
+        return np.arctan2(-grid[:, 0, 1], grid[:, 0, 0])
+
+
+def to_output(geometry: Geometry, given: np.ndarray, held: np.ndarray, log: Log) -> Mapped:
+    """The points `held` keep their `given` coordinates to the last digit."""
+    earth = geometry.earth
+    xy, jacobian = geometry.grid()
+    has = ~np.isnan(given[:, :1])
+    xy = np.where(has & held[:, None], given[:, :2], xy)
+    if earth.geographic:
+        xy = np.where(has, given[:, :2] + difference(earth.crs, xy, given[:, :2]), xy)
+    placed = ~np.isnan(xy[:, 0])
+    if not (earth.target and earth.crs and placed.any()):
+        return Mapped(earth.output_crs, xy, jacobian)
+    centre = centre_of(proj.to_geodetic(earth.crs, xy[placed]))
+    places, operation = proj.transform(
+        earth.crs, earth.target, np.vstack([xy, xy + jacobian[:, :, 0], xy + jacobian[:, :, 1]]), centre
+    )
+    places = places.reshape(3, -1, 2)
+    if np.isnan(places[:, placed]).any():
+        raise InputError(
+            f"Some points lie outside what {earth.target.name} can show. Choose another TARGET_CRS.", "crs"
+        )
+    log.info("transformation", f"The outputs are in {earth.target.name}, by {operation}. Heights are unchanged.")
+    if operation.ballpark:
+        log.warn(
+            "ballpark",
+            f"PROJ knows no datum transformation to {earth.target.name} here. Its ballpark guess may be wrong by "
+            "hundreds of metres. Leave TARGET_CRS empty.",
+        )
+    if operation.missing_grids:
+        grids = listing(operation.missing_grids)
+        log.warn("missing-grid", f"A more accurate transformation needs the grid {grids}. Install it for PROJ.")
+    steps = [difference(earth.target, place, places[0]) for place in places[1:]]
+    return Mapped(earth.target, places[0], np.stack(steps, axis=2), operation)

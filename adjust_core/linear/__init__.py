@@ -1,0 +1,1 @@
+"""The sparse Gauss-Markov model. It knows nothing of surveying."""

@@ -1,0 +1,149 @@
+"""Normal equations with their datum: solutions and cofactors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Callable
+
+import numpy as np
+from scipy import sparse
+
+from .cholesky import Cholesky, SelectedInverse
+from .tree import EliminationTree
+
+# A pivot below this share of its diagonal entry is recomputed from the observations before it is trusted.
+DOUBTFUL = 1e-7
+MOST_MODES = 64
+
+
+@dataclass(frozen=True)
+class Datum:
+    """Conditions Bᵀx = target that take up a datum defect. Holding the unknowns `held` would take it up too."""
+
+    conditions: np.ndarray
+    target: np.ndarray
+    held: np.ndarray
+
+    @property
+    def defect(self) -> int:
+        return len(self.held)
+
+
+class Singular(Exception):
+    """The columns of `modes` are motions of the unknowns that no observation resists."""
+
+    def __init__(self, modes: np.ndarray) -> None:
+        super().__init__("the normal equations are singular")
+        self.modes = modes
+
+
+class Normals:
+    """Factorised normal equations.
+
+    With a defect, M = N + HHᵀ holds a minimal datum H by springs and is factorised instead. With U = [H, B], the
+    cofactors under the conditions are M⁻¹ − W·K⁻¹·Wᵀ, where W = M⁻¹U and K = UᵀW − diag(I, 0). For a singular N this
+    is the S-transformation. It stays exact where the Earth's curvature leaves N only nearly singular.
+
+    `energy` gives zᵀNz for each column z, computed from the observations and thus free of the cancellation in a
+    pivot. It tells a weak network from a singular one, which no threshold on the pivots can.
+    """
+
+    def __init__(
+        self,
+        tree: EliminationTree,
+        normal: sparse.csr_matrix,
+        datum: Datum | None = None,
+        energy: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self.defect = datum.defect if datum else 0
+        springs = np.zeros((tree.count, self.defect))
+        if datum:
+            stiffness = normal.diagonal()[datum.held]
+            stiffness[stiffness <= 0] = 1.0
+            springs[datum.held, np.arange(self.defect)] = np.sqrt(stiffness)
+            normal = normal + sparse.csr_matrix((stiffness, (datum.held, datum.held)), shape=normal.shape)
+        self.factor = Cholesky(tree, normal)
+        self._refuse_singular(energy, springs)
+        self._solved, self._middle = springs, np.zeros((0, 0))
+        if datum:
+            border = np.hstack([springs, datum.conditions])
+            self._solved = self.factor.solve(border)
+            small = border.T @ self._solved - np.diag(np.repeat([1.0, 0.0], self.defect))
+            scale = np.concatenate([np.ones(self.defect), np.diag(small)[self.defect :] ** -0.5])
+            self._middle = np.linalg.inv(small * np.outer(scale, scale)) * np.outer(scale, scale)
+
+    @property
+    def weak(self) -> bool:
+        return bool((self.factor.pivots < DOUBTFUL).any())
+
+    def _refuse_singular(self, energy: Callable[[np.ndarray], np.ndarray] | None, springs: np.ndarray) -> None:
+        pivots = self.factor.pivots
+        doubtful = np.flatnonzero(pivots < DOUBTFUL)
+        if not len(doubtful):
+            return
+        doubtful = doubtful[np.argsort(pivots[doubtful], kind="stable")]
+        held = np.count_nonzero(pivots == 0)
+        picks = np.zeros((len(pivots), min(len(doubtful), MOST_MODES)))
+        picks[doubtful[: picks.shape[1]], np.arange(picks.shape[1])] = 1
+        # Beyond that many, motions share a column, so that every point that can move is still named.
+        picks[doubtful[:held], np.arange(held) % MOST_MODES] = 1
+        modes = self.factor.modes(picks)
+        if energy is None:
+            unsound = pivots[doubtful[: picks.shape[1]]] < 1e-11
+        else:
+            # The factor gives each mode an energy of exactly 1.
+            unsound = np.abs(energy(modes) + ((springs.T @ modes) ** 2).sum(axis=0) - 1) > 0.01
+        unsound[:held] = True
+        if unsound.any():
+            raise Singular(modes[:, unsound])
+
+    def solve(self, right: np.ndarray, target: np.ndarray | None = None) -> np.ndarray:
+        """Q · right, moved so that the datum conditions meet `target`."""
+        solution = self.factor.solve(right)
+        if not self.defect:
+            return solution
+        excess = self._solved.T @ right
+        if target is not None:
+            excess[self.defect :] -= target
+        return solution - self._solved @ (self._middle @ excess)
+
+    @cached_property
+    def _inverse(self) -> SelectedInverse:
+        return SelectedInverse(self.factor)
+
+    def cofactors(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Entries of Q, for unknowns that share a node or an observation."""
+        values = self._inverse.at(first, second)
+        if self.defect:
+            values -= np.einsum("ij,ij->i", self._solved[first] @ self._middle, self._solved[second])
+        return values
+
+    def propagated(self, design: sparse.csr_matrix, first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:
+        """Entries (first, second) of A·Q·Aᵀ; its diagonal where `second` is left out."""
+        other = first if second is None else second
+        result = np.zeros(len(first))
+        width = np.diff(design.indptr).astype(np.int64)
+        base = width.max(initial=0) + 1
+        shape = width[first] * base + width[other]
+        for code in np.unique(shape).tolist():
+            same = np.flatnonzero(shape == code)
+            for chunk in np.array_split(same, len(same) // 20_000 + 1):
+                self.factor.tree.tick()
+                left = design.indptr[first[chunk]] + np.arange(code // base)[:, None]
+                right = design.indptr[other[chunk]] + np.arange(code % base)[:, None]
+                result[chunk] = self._sandwich(design, left, right, symmetric=second is None)
+        if self.defect:
+            moved = design @ self._solved
+            result -= np.einsum("ij,ij->i", moved[first] @ self._middle, moved[other])
+        return result
+
+    def _sandwich(self, design: sparse.csr_matrix, left: np.ndarray, right: np.ndarray, symmetric: bool) -> np.ndarray:
+        """Σ a_i·M⁻¹_ij·b_j, where `left` and `right` list by column the places in `design` of each pair of rows."""
+        i, j = np.indices((len(left), len(right))).reshape(2, -1)
+        times = np.ones(len(i))
+        if symmetric:
+            i, j, times = i[i <= j], j[i <= j], np.where(i == j, 1.0, 2.0)[i <= j]
+        entries = self._inverse.at(design.indices[left][i].ravel(), design.indices[right][j].ravel())
+        products = entries.reshape(len(i), left.shape[1]) * design.data[left][i] * design.data[right][j]
+        return np.einsum("k,kn->n", times, products)

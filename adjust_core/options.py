@@ -1,0 +1,97 @@
+"""How a settings dataclass describes its fields, so that dialog, command line and report all follow from it.
+
+This module needs the standard library only: the plugin must load where scipy is missing.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Option:
+    """`kind` is one of choice, choices, number, integer, flag, text, crs and file.
+
+    `choices` maps each name to its label. Their order gives the option numbers of saved models: only append.
+    """
+
+    kind: str
+    label: str
+    help: str
+    choices: Mapping[str, str] = field(default_factory=dict)
+    low: float = -math.inf
+    high: float = math.inf
+    advanced: bool = True
+
+
+def option(default: Any, kind: str, label: str, help: str, **details: Any) -> Any:
+    return field(default=default, metadata={"option": Option(kind, label, help, **details)})
+
+
+def choice(label: str, help: str, choices: Mapping[str, str], advanced: bool = True) -> Any:
+    """A field whose default is the first of its choices."""
+    return option(next(iter(choices)), "choice", label, help, choices=choices, advanced=advanced)
+
+
+def options_of(settings: Any) -> dict[str, tuple[Option, Any]]:
+    """Each field's description and default, by name."""
+    return {each.name: (each.metadata["option"], each.default) for each in fields(settings)}
+
+
+def chosen(name: str, choices: Mapping[str, str], value: Any) -> str:
+    """The name of a choice given by name, label or option number."""
+    if isinstance(value, int) and 0 <= value < len(choices):
+        return list(choices)[value]
+    for key, label in choices.items():
+        if _plain(str(value)) in (_plain(key), _plain(label)):
+            return key
+    raise InputError(f"{name.upper()} cannot be '{value}'. Use one of {listing(list(choices), 20)}.", "setting")
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def validate(settings: Any) -> None:
+    """Check every field of a frozen settings object, and bring it to its one spelling."""
+    for name, (described, default) in options_of(settings).items():
+        value = getattr(settings, name)
+        object.__setattr__(settings, name, default if value is None else _checked(name, described, value))
+
+
+def _checked(name: str, described: Option, value: Any) -> Any:
+    if described.kind == "choice":
+        return chosen(name, described.choices, value)
+    if described.kind == "choices":
+        values = [part for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+        return tuple(dict.fromkeys(chosen(name, described.choices, each) for each in values))
+    if described.kind == "flag":
+        if value not in (True, False):
+            raise InputError(f"{name.upper()} cannot be '{value}'. Use true or false.", "setting")
+        return bool(value)
+    if described.kind not in ("number", "integer"):
+        return os.fspath(value) if isinstance(value, os.PathLike) else str(value).strip()
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    whole = described.kind == "integer"
+    if not (math.isfinite(number) and described.low <= number <= described.high) or (whole and number % 1):
+        bounds = f" from {described.low:g} to {described.high:g}" if math.isfinite(described.low) else ""
+        raise InputError(f"{name.upper()} cannot be '{value}'. Use a {'whole ' * whole}number{bounds}.", "setting")
+    return int(number) if whole else number
+
+
+def assignments(name: str, text: str, example: str) -> dict[str, str]:
+    """The pairs of a setting such as "gnss=200; direction=13.5"."""
+    pairs = [part.partition("=") for part in text.split(";") if part.strip()]
+    if not all(key.strip() and value.strip() for key, _, value in pairs):
+        raise InputError(f"{name} cannot be read: '{text}'. Write it like {example}.", "setting")
+    return {key.strip(): value.strip() for key, _, value in pairs}

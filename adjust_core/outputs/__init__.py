@@ -1,0 +1,1 @@
+"""Results as tables and shapes, in the units of the interface."""

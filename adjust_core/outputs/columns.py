@@ -1,0 +1,155 @@
+"""Every output column, once: layers, CSV, JSON and the report all take names, types and labels from here."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..tables.table import Table
+
+
+class Column(NamedTuple):
+    """`decimals` is for the report; the tables keep every digit."""
+
+    type: type
+    label: str
+    decimals: int = 2
+
+
+def _text(label: str) -> Column:
+    return Column(str, label)
+
+
+def _real(label: str, decimals: int = 2) -> Column:
+    return Column(float, label, decimals)
+
+
+COLUMNS = {
+    "id": _text("Point"),
+    "role": _text("Role"),
+    "role_h": _text("Role of the height"),
+    "e": _real("e", 4),
+    "n": _real("n", 4),
+    "h": _real("h", 4),
+    "sd_e": _real("sd e (mm)"),
+    "sd_n": _real("sd n (mm)"),
+    "sd_h": _real("sd h (mm)"),
+    "cov_en": _real("Covariance e, n (mm²)"),
+    "semi_major": _real("Semi-major (mm)"),
+    "semi_minor": _real("Semi-minor (mm)"),
+    "bearing": _real("Bearing (°)", 1),
+    "shift_e": _real("Shift e (mm)", 1),
+    "shift_n": _real("Shift n (mm)", 1),
+    "shift_h": _real("Shift h (mm)", 1),
+    "scale": _real("Magnification", 0),
+    "sd_distance": _real("sd of the distance (mm)"),
+    "obs_id": _text("Observation"),
+    "type": _text("Type"),
+    "station": _text("Station"),
+    "target": _text("Target"),
+    "backsight": _text("Backsight"),
+    "setup": _text("Setup"),
+    "sight": _text("Sight"),
+    "face": Column(int, "Face"),
+    "value": _real("Observed", 5),
+    "sigma": _real("Sigma"),
+    "value_unit": _text("Unit of the value"),
+    "sigma_unit": _text("Unit of sigma"),
+    "hi": _real("Instrument height", 3),
+    "ht": _real("Target height", 3),
+    "height_unit": _text("Unit of hi and ht"),
+    "length_km": _real("Length (km)", 3),
+    "group": _text("Group"),
+    "enabled": Column(int, "Enabled"),
+    "note": _text("Note"),
+    "adjusted": _real("Adjusted", 5),
+    "residual": _real("Residual"),
+    "unit": _text("Unit"),
+    "redundancy": _real("Redundancy"),
+    "w": _real("w"),
+    "tau": _real("tau"),
+    "weight": _real("Robust weight", 3),
+    "blunder": _real("Estimated error", 1),
+    "mdb": _real("Detectable error", 1),
+    "effect": _real("Effect (mm)", 1),
+    "status": _text("Status"),
+    "alternatives": _text("Could be confused with"),
+    "orientation": _real("Orientation", 5),
+    "sd_orientation": _real("sd of the orientation"),
+    "count": Column(int, "Count"),
+    "factor": _real("Variance factor", 4),
+    "sd_factor": _real("sd of the factor", 4),
+    "variance_ratio": _real("vᵀPv / redundancy", 3),
+    "robust_scale": _real("Robust scale"),
+    "resulting_sigma": _text("Resulting sigma"),
+    "state": _text("State"),
+    "iterations": Column(int, "Iterations"),
+    "parameter": _text("Parameter"),
+    "estimate": _real("Estimate", 3),
+    "sd_estimate": _real("sd", 3),
+    "t": _real("t"),
+    "significant": Column(int, "Significant"),
+    "obs_a": _text("First observation"),
+    "obs_b": _text("Second observation"),
+    "correlation": _real("Correlation", 4),
+    "severity": _text("Severity"),
+    "code": _text("Code"),
+    "subject": _text("Subject"),
+    "message": _text("Message"),
+    "reason": _text("Reason"),
+    "rounds": Column(int, "Rounds"),
+    "spread": _real("sd of one round"),
+    "collimation": _real("Collimation error"),
+    "index_error": _real("Index error"),
+    "flag": _text("Flag"),
+    "applied_ppm": _real("Applied correction (ppm)"),
+    "applied_constant": _real("Applied constant (mm)"),
+    "true_value": _real("True value", 5),
+    "gross_error": _real("Gross error", 1),
+    "fitted": _real("Fitted", 4),
+    "meets_tolerance": Column(int, "Meets the tolerance"),
+    "rank": Column(int, "Rank"),
+    "gain": _real("Gain (%)", 1),
+    "worst_after": _real("Worst point afterwards (mm)"),
+    "moved": Column(int, "Moved"),
+    "shift": _real("Shift (mm)", 1),
+    "test_ratio": _real("Test value / limit"),
+    "epochs": _text("Observed in"),
+}
+
+_FITTING: dict[type, set[type]] = {
+    str: {str, np.str_, type(None)},
+    int: {int, bool, type(None)},
+    float: {float, int, type(None)},
+}
+
+
+def describe(table: Table, name: str) -> Column:
+    """A column of ours by its name; one that is passed on from the input by what it holds."""
+    column = table[name]
+    # An input's own column may share a name with one of ours, and hold something else.
+    numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fiub"
+    if name in COLUMNS and (numeric or {type(cell) for cell in column} <= _FITTING[COLUMNS[name].type]):
+        return COLUMNS[name]
+    if numeric:
+        return Column(float if column.dtype.kind == "f" else int, name)
+    present = {type(cell) for cell in table.cells(name) if cell is not None}
+    return Column(
+        int if present and present <= {int, bool} else float if present and present <= {int, float} else str, name
+    )
+
+
+def with_passed_on(own: dict[str, Any], others: dict[str, Any]) -> dict[str, Any]:
+    """Our columns and then the input's. Results of an earlier run give way; other namesakes are kept as in_<name>."""
+    earlier = ("sd_e" in others and "semi_major" in others) or ("residual" in others and "redundancy" in others)
+    taken = {name.lower() for name in own}
+    columns = dict(own)
+    for name, cells in others.items():
+        if name.lower() == "fid" or (earlier and name in own):
+            continue
+        while name.lower() in taken:
+            name = f"in_{name}"
+        taken.add(name.lower())
+        columns[name] = cells
+    return columns

@@ -1,0 +1,49 @@
+"""Writing files so that a failure or a cancellation never leaves half of one."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..tables.table import Table
+
+
+@contextlib.contextmanager
+def staged(contents: Mapping[str, str | bytes]) -> Iterator[None]:
+    """Write the files beside their places, and move them in only if the block succeeds."""
+    drafts = {path: f"{path}.{os.getpid()}.part" for path in contents}
+    path = ""
+    try:
+        for path, content in contents.items():
+            if os.path.isdir(path):
+                raise IsADirectoryError(0, "it is a folder")
+            os.makedirs(os.path.dirname(os.path.abspath(path)), exist_ok=True)
+            with open(drafts[path], "wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+        yield
+        for path, draft in drafts.items():
+            os.replace(draft, path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.", "unwritable") from None
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                os.remove(draft)
+
+
+def write_files(contents: Mapping[str, str | bytes]) -> None:
+    with staged(contents):
+        pass
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    """Tables become lists of rows, with null for what is empty."""
+
+    def plain(value: Any) -> Any:
+        return list(value.rows()) if isinstance(value, Table) else str(value)
+
+    return json.dumps(content, default=plain, ensure_ascii=False, allow_nan=False)

@@ -1,0 +1,110 @@
+"""The small tables: orientations, groups and extra unknowns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import kinds, units
+from ..distributions import region
+from ..sigmas import Sigmas
+from ..solution import Solution
+from ..tables.table import Table
+from ..variance import layout as parts
+from ..variance.layout import Component
+from .observations import setup_labels
+
+
+def orientation_table(solution: Solution, grid_north: np.ndarray) -> Table:
+    """The azimuth of each circle's zero, from the grid north of the output."""
+    network, linearisation = solution.network, solution.problem.linearisation
+    rows = linearisation.first_directions
+    station, unit = network.observations.station[rows], network.observations.unit[rows]
+    unknowns = linearisation.coordinate_count + np.arange(len(rows))
+    columns = {
+        "station": network.points.ids[station],
+        "setup": setup_labels(network)[rows],
+        "orientation": (solution.state.orientations - grid_north[station]) % (2 * np.pi) / units.SIZE[unit],
+        "sd_orientation": np.sqrt(np.abs(solution.covariance(unknowns, unknowns))) / units.SIZE[units.SMALL[unit]],
+        "value_unit": units.NAME[unit],
+        "unit": units.NAME[units.SMALL[unit]],
+    }
+    return Table(columns, "orientations")
+
+
+def parameter_table(solution: Solution) -> Table:
+    linearisation = solution.problem.linearisation
+    extras, unknowns = linearisation.extras, np.arange(linearisation.first_extra, linearisation.count)
+    size, sd = np.array([extra.size for extra in extras]), np.sqrt(np.abs(solution.covariance(unknowns, unknowns)))
+    t = solution.state.extras / np.where(sd > 0, sd, np.nan)
+    columns = {
+        "group": [extra.group for extra in extras],
+        "parameter": [extra.name for extra in extras],
+        "estimate": np.array([extra.base for extra in extras]) + solution.state.extras / size,
+        "sd_estimate": sd / size,
+        "unit": [extra.unit for extra in extras],
+        "t": t,
+        "significant": (t**2 > region(solution.network.settings.confidence, 1, solution.precision_dof)).astype(int),
+    }
+    return Table(columns, "parameters")
+
+
+def group_table(solution: Solution, planned: bool = False) -> Table:
+    reweighting, fit = solution.reweighting, solution.outcome.fit
+    layout, components = reweighting.layout, reweighting.components
+    reweighted = solution.network.settings.reweight != "none"
+    sigmas = layout.sigmas_at(components.value) if reweighted else solution.problem.sigmas
+    rows = []
+    for number, component in enumerate(layout.components):
+        used = component.rows & fit.model.enabled
+        if not used.any():
+            continue
+        whole = float(fit.redundancy[used].sum())
+        by_hand = float(np.median(layout.sigmas.factor[used]))
+        sd = by_hand * float(components.sd_factor[number])
+        rows.append(
+            {
+                "group": component.name,
+                "count": int(used.sum()),
+                "redundancy": whole if component.part == parts.WHOLE else float(components.redundancy[number]),
+                "factor": by_hand * float(components.factor[number]),
+                "sd_factor": None if math.isnan(sd) else sd,
+                "variance_ratio": float(fit.squares[used].sum()) / whole if whole > 0.01 and not planned else None,
+                "robust_scale": float(np.median(solution.outcome.judgement.scale[used])),
+                "resulting_sigma": _in_words(solution, sigmas, component, used, float(components.value[number])),
+                "state": components.state[number] if reweighted else "given",
+                "iterations": len(components.history),
+            }
+        )
+    return Table.from_rows(rows, "groups")
+
+
+def _in_words(solution: Solution, sigmas: Sigmas, component: Component, used: np.ndarray, value: float) -> str:
+    """A group's sigma as an instrument's data sheet would give it."""
+    observations = solution.network.observations
+    if component.part == parts.CENTRING:
+        return f"{_figure(solution.problem.sigma_model.centring * math.sqrt(value) / units.MM)} mm at each end"
+    root = np.sqrt(sigmas.factor)
+    if component.part in (parts.HORIZONTAL, parts.VERTICAL) and solution.reweighting.layout.vertical:
+        covariance = solution.outcome.fit.model.covariance
+        vertical = covariance.row_dot(solution.reweighting.layout.vertical)[used]
+        variance = vertical if component.part == parts.VERTICAL else (covariance.diagonal()[used] - vertical) / 2
+        return f"typically {_figure(math.sqrt(np.median(np.bincount(observations.sight[used], variance)[observations.sight[used]])) / units.MM)} mm"
+    texts = {}
+    for name in dict.fromkeys(kinds.GROUP[np.unique(observations.kind[used])]):
+        rows = used & (kinds.GROUP == name)[observations.kind]
+        unit = units.SMALL[observations.unit[rows][0]]
+        constant, label = (sigmas.constant * root)[rows] / units.SIZE[unit], units.NAME[unit]
+        if name == "height_diff" and not np.isnan(observations.length[rows]).any():
+            constant, label = constant / np.sqrt(observations.length[rows] / 1000), "mm/√km"
+        grown = solution.reweighting.layout.spread(solution.reweighting.components.value, parts.PPM)
+        ppm = (solution.problem.sigma_model.ppm * grown * root)[rows] * 1e6
+        alike = np.ptp(constant) <= 0.01 * constant.max() and np.ptp(ppm) <= 0.01 * ppm.max()
+        texts[name] = f"{'' if alike else 'typically '}{_figure(np.median(constant))} {label}"
+        texts[name] += f" + {_figure(np.median(ppm))} ppm" if ppm.any() else ""
+    return "; ".join(f"{name}: {text}" if len(texts) > 1 else text for name, text in texts.items())
+
+
+def _figure(number: float) -> str:
+    return np.format_float_positional(number, 2 if number < 10 else 3, fractional=False, trim="-")

@@ -1,0 +1,190 @@
+"""Adjusted points and their confidence ellipses, in the output CRS."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Callable
+
+import numpy as np
+
+from ..distributions import region
+from ..earth.base import Geometry
+from ..earth.ellipsoid import difference
+from ..earth.placing import Mapped
+from ..network import FIXED, ROLES, Points
+from ..settings import Settings
+from ..tables.table import Table
+from ..units import MM
+from .columns import with_passed_on
+
+CORNERS = 36
+
+
+@dataclass(frozen=True)
+class Ellipses:
+    """A table of ellipses, and for each its centre and its two semi-axes (the columns of `axes`) in map units."""
+
+    table: Table
+    centre: np.ndarray
+    axes: np.ndarray
+
+    def rings(self) -> np.ndarray:
+        """Closed outlines: ellipses × corners × 2. NaN for one of no size."""
+        angle = np.append(np.linspace(0, 2 * np.pi, CORNERS, endpoint=False), 0)
+        rings = self.centre[:, None] + (self.axes @ np.stack([np.cos(angle), np.sin(angle)])).swapaxes(1, 2)
+        return np.where((np.ptp(rings, axis=1) > 0).all(axis=1)[:, None, None], rings, np.nan)
+
+
+def ellipse_axes(covariance: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Semi-major, semi-minor and the azimuth of the first, from covariances east and north (… × 2 × 2)."""
+    east, north, both = covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1]
+    mean, half = (east + north) / 2, np.hypot((east - north) / 2, both)
+    major, minor = (radius * np.sqrt(np.maximum(mean + side * half, 0)) for side in (1, -1))
+    return major, minor, np.arctan2(2 * both, north - east) / 2
+
+
+def round_figure(number: float) -> float:
+    """The largest of 1, 2, 5, 10, 20... that does not exceed it.
+
+    >>> round_figure(3456.0)
+    2000.0
+    """
+    power = 10.0 ** math.floor(math.log10(number))
+    return power * max(step for step in (1, 2, 5) if step * power <= number * (1 + 1e-12))
+
+
+@dataclass(frozen=True)
+class AdjustedPoints:
+    """`columns` gives each point's unknowns, `covariance` their covariances in m², and `dof` is None if a priori.
+
+    `pairs` are the points that an observation joins in plan, as two rows.
+    """
+
+    points: Points
+    role: np.ndarray
+    observed: np.ndarray
+    geometry: Geometry
+    shift: np.ndarray
+    mapped: Mapped
+    columns: np.ndarray
+    covariance: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    pairs: Callable[[], np.ndarray]
+    settings: Settings
+    dof: int | None
+
+    @property
+    def radius(self) -> float:
+        return math.sqrt(region(self.settings.confidence, 2, self.dof))
+
+    def between(self, first: np.ndarray, second: np.ndarray, axes: int = 2) -> np.ndarray:
+        """The covariances of points' east and north, and with three `axes` of their heights, with each other's."""
+        rows, columns = np.broadcast_arrays(self.columns[first, :axes, None], self.columns[second, None, :axes])
+        return self.covariance(rows, columns)
+
+    @cached_property
+    def plan_covariance(self) -> np.ndarray:
+        every = np.arange(len(self.points))
+        stated = self.observed[:, 0] | ((self.role[:, 0] == FIXED) & self.points.has[:, 0])
+        return np.where(stated[:, None, None], self.between(every, every), np.nan)
+
+    @cached_property
+    def table(self) -> Table:
+        points, mapped, count = self.points, self.mapped, len(self.points)
+        along = mapped.directions @ self.plan_covariance @ mapped.directions.swapaxes(1, 2) / MM**2
+        major, minor, azimuth = ellipse_axes(self.plan_covariance, self.radius)
+        stated = self.observed[:, 1] | ((self.role[:, 1] == FIXED) & points.has[:, 1])
+        height_variance = np.where(stated, self.covariance(self.columns[:, 2], self.columns[:, 2]), np.nan)
+        shift = np.where((points.has & self.observed)[:, [0, 0, 1]], self.shift / MM, np.nan)
+        shift_e, shift_n = np.einsum("nij,nj->in", mapped.directions, shift[:, :2])
+        height = (
+            np.where(self.observed[:, 1], self.geometry.heights, points.given[:, 2]) / self.geometry.earth.height_unit
+        )
+        own = {
+            "id": points.ids,
+            "role": ROLES[self.role[:, 0]],
+            "role_h": ROLES[self.role[:, 1]],
+            "e": mapped.xy[:, 0],
+            "n": mapped.xy[:, 1],
+            "h": np.round(height, 9),
+            "sd_e": np.sqrt(np.maximum(along[:, 0, 0], 0)),
+            "sd_n": np.sqrt(np.maximum(along[:, 1, 1], 0)),
+            "sd_h": np.sqrt(np.maximum(height_variance, 0)) / MM,
+            "cov_en": along[:, 0, 1],
+            "semi_major": major / MM,
+            "semi_minor": minor / MM,
+            "bearing": np.where(major > 0, np.degrees(azimuth - mapped.grid_north) % 180, np.nan),
+            "shift_e": shift_e,
+            "shift_n": shift_n,
+            "shift_h": shift[:, 2],
+        }
+        others = {name: [*cells, *[None] * (count - len(cells))] for name, cells in points.extras.items()}
+        return Table(with_passed_on(own, others), "points")
+
+    @cached_property
+    def spacing(self) -> float:
+        """A typical distance between neighbours, in metres."""
+        places = self.geometry.flat().coordinates[:, :2]
+        first, second = self.pairs()
+        lengths = np.linalg.norm(places[first] - places[second], axis=1)
+        places = places[~np.isnan(places[:, 0])]
+        extent = float(np.linalg.norm(np.ptp(places, axis=0))) if len(places) else 0.0
+        return float(np.median(lengths)) if len(lengths) else extent / math.sqrt(len(places) + 1)
+
+    def magnification(self, sizes: np.ndarray) -> float:
+        """A round figure that draws the larger of `sizes` (in metres) at a quarter of the spacing."""
+        sizes = sizes[sizes > 1e-9]
+        if self.settings.ellipse_scale or not len(sizes) or not self.spacing > 0:
+            return self.settings.ellipse_scale or 1.0
+        return round_figure(max(1.0, 0.3 * self.spacing / float(np.quantile(sizes, 0.9))))
+
+    @cached_property
+    def scale(self) -> float:
+        return self.magnification(np.nan_to_num(self.table["semi_major"]) * MM)
+
+    def ellipses_of(
+        self, labels: dict[str, Any], covariance: np.ndarray, at: np.ndarray, centre: np.ndarray, scale: float
+    ) -> Ellipses:
+        major, minor, azimuth = ellipse_axes(covariance, self.radius)
+        sine, cosine = np.sin(azimuth), np.cos(azimuth)
+        # A datum can flatten an ellipse to a line, which would be no valid polygon.
+        drawn = np.maximum(minor, major / 200)
+        ground = np.stack(
+            [np.stack([major * sine, drawn * cosine], 1), np.stack([major * cosine, -drawn * sine], 1)], 1
+        )
+        columns = {
+            **labels,
+            "semi_major": major / MM,
+            "semi_minor": minor / MM,
+            "bearing": np.degrees(azimuth - self.mapped.grid_north[at]) % 180,
+            "scale": np.full(len(at), scale),
+        }
+        return Ellipses(Table(columns, "ellipses"), centre, self.mapped.jacobian[at] @ ground * scale)
+
+    @cached_property
+    def ellipses(self) -> Ellipses:
+        at = np.flatnonzero(self.columns[:, 0] >= 0)
+        return self.ellipses_of(
+            {"id": self.points.ids[at]}, self.plan_covariance[at], at, self.mapped.xy[at], self.scale
+        )
+
+    @cached_property
+    def relative_ellipses(self) -> Ellipses:
+        first, second = self.pairs()
+        first, second = self.pairs()[:, (self.columns[first, 0] >= 0) | (self.columns[second, 0] >= 0)]
+        # On the ellipsoid the two points' norths differ; turn the second's axes into the first's.
+        turn = self.geometry.vector_axes(first).swapaxes(1, 2) @ self.geometry.vector_axes(second)
+        turn = turn[:, :2, :2]
+        across = self.between(first, second) @ turn.swapaxes(1, 2)
+        covariance = self.plan_covariance[first] + turn @ self.plan_covariance[second] @ turn.swapaxes(1, 2)
+        covariance = covariance - across - across.swapaxes(1, 2)
+        step = difference(self.mapped.crs, self.mapped.xy[second], self.mapped.xy[first])
+        along = np.linalg.solve(self.mapped.jacobian[first], step[:, :, None])[:, :, 0]
+        along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-12)
+        labels = {
+            "station": self.points.ids[first],
+            "target": self.points.ids[second],
+            "sd_distance": np.sqrt(np.abs(np.einsum("ni,nij,nj->n", along, covariance, along))) / MM,
+        }
+        return self.ellipses_of(labels, covariance, first, self.mapped.xy[first] + step / 2, self.scale)

@@ -1,0 +1,180 @@
+"""The non-linear least-squares problem of a network, and its Gauss-Newton iteration."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import singular
+from .approximate import approximate
+from .datum import FreeDatum
+from .earth.placing import given_geometry, with_heights_and_geoid
+from .errors import NetworkError, listing
+from .linear.blocks import BlockMatrix
+from .linear.model import Fit, LinearModel
+from .linear.normals import Normals, Singular
+from .linear.tree import EliminationTree
+from .linearise import Linearisation, State
+from .log import Log
+from .memory import require_memory
+from .network import Network
+from .sigmas import SigmaModel
+
+TOLERANCE = 1e-6
+MOST_ITERATIONS = 60
+# From this many unknowns on, several steps with an old factor cost less than one new factor.
+REUSE_FROM = 1500
+
+
+class Problem:
+    """`model` is always linearised at `state`; a solution is the state plus a fit's correction.
+
+    The robust and the variance estimation work on `model`, and come back to `converge` or `move`.
+    """
+
+    def __init__(self, network: Network, log: Log) -> None:
+        self.network, self.log = network, log
+        self.given = given_geometry(network, log)
+        start, self.guessed = approximate(network, self.given, log)
+        self.start = with_heights_and_geoid(network, start, log)
+        log.reach(0.2)
+        self.linearisation = Linearisation(network)
+        self.sigma_model = SigmaModel(network, log)
+        self.sigma_model.describe_levelling(self.start, log)
+        self.datum = FreeDatum(self.linearisation, self.given, self.start, log)
+        self.state = self.linearisation.start(self.start)
+        self.sigmas = self.sigma_model.at(self.start)
+        self.reweighted = False
+        self.iterations = 0
+        self.sound = False
+        design, misclosure = self.linearisation.at(self.state)
+        covariance = self.sigmas.covariance
+        tree = EliminationTree.of_model(design, covariance, *self.linearisation.nodes(self.start), log.tick)
+        require_memory(tree.bytes_needed() + 1000 * len(misclosure))
+        enabled = network.observations.enabled
+        self.model = LinearModel(design, misclosure, covariance, enabled, tree, self.datum.at(self.start))
+        log.reach(0.3)
+
+    @classmethod
+    def solvable(cls, network: Network, log: Log) -> Problem:
+        """A problem with a datum and a real start for every point, or a refusal."""
+        problem = cls(network, log)
+        if problem.guessed or log.errors:
+            problem.refuse_if_singular()
+        problem.refuse_guesses()
+        return problem
+
+    def refuse_guesses(self) -> None:
+        if self.guessed:
+            raise NetworkError(
+                f"The observations leave more than one place for {listing(self.guessed)}, or none that could be "
+                "found. Give them approximate coordinates.",
+                "no-approximation",
+                self.guessed,
+            )
+
+    def reweight(self, covariance: BlockMatrix) -> None:
+        self.model, self.reweighted = replace(self.model, covariance=covariance), True
+
+    def move(self, correction: np.ndarray) -> None:
+        self.move_to(self.linearisation.moved(self.state, correction))
+
+    def move_to(self, state: State) -> None:
+        design, misclosure = self.linearisation.at(state)
+        self.state = state
+        self.model = replace(self.model, design=design, misclosure=misclosure, datum=self.datum.at(state.geometry))
+        if self.sigma_model.follows_geometry and not self.reweighted:
+            self.sigmas = self.sigma_model.at(state.geometry)
+            self.model = replace(self.model, covariance=self.sigmas.covariance)
+
+    def step_size(self, fit: Fit) -> float:
+        return float(np.abs(fit.correction[: self.linearisation.coordinate_count]).max(initial=0.0))
+
+    def refuse_if_singular(self) -> None:
+        """Judged at the start, since a failed iteration may have wandered into a degenerate figure."""
+        modes = singular.free_modes(self.model, self.linearisation, self.start)
+        if modes is not None:
+            singular.explain(modes, self.linearisation, self.datum, self.start, self.log)
+        self.log.stop_on_errors(NetworkError)
+        self.sound = True
+
+    def solve(self, weights: np.ndarray | None = None, normals: Normals | None = None) -> Fit:
+        """One linear step; a singular network is refused in words."""
+        self.iterations += 1
+        self.log.creep()
+        try:
+            fit = self.model.solve(weights, normals)
+        except Singular as failure:
+            self.refuse_if_singular()
+            names = self._largest_movers(failure.modes[:, 0])
+            raise NetworkError(
+                f"The equations cannot be solved around {listing(names)}. Check the approximate coordinates there, "
+                "and look for a gross error or a sigma that is a million times smaller than the others.",
+                "ill-conditioned",
+                names,
+            ) from None
+        if fit.normals.weak and not self.sound:
+            self.refuse_if_singular()
+        return fit
+
+    def converge(self, weights: np.ndarray | None = None) -> Fit:
+        """Iterate until the largest correction is below 0.001 mm, or is the noise of the arithmetic."""
+        old: Fit | None = None
+        previous = np.inf
+        for _ in range(MOST_ITERATIONS):
+            fit = self.solve(weights, old.normals if old else None)
+            step = self.step_size(fit)
+            exact = old is None or self._unchanged(old.model)
+            if not exact and step > 0.25 * previous:
+                old = None
+                continue
+            change = fit.residual + self.model.misclosure
+            noise = step > 0.5 * previous and change @ fit.weight_matrix.times(change) < 1e-4
+            if exact and (step < TOLERANCE or noise):
+                return fit
+            self._damped_move(fit)
+            old = (old or fit) if self.linearisation.count >= REUSE_FROM else None
+            # The last step needs a factor of its own, for the statistics; take it when that step will be too small to count.
+            if (
+                old
+                and step * min(step / previous if np.isfinite(previous) else 1.0, 1.0) < TOLERANCE / 2
+                and not self._unchanged(old.model)
+            ):
+                old = None
+            previous = step
+            last = fit.correction
+            del fit
+        self.refuse_if_singular()
+        names = self._largest_movers(last)
+        raise NetworkError(
+            f"The adjustment does not converge: {listing(names)} still swing, by up to {previous:.3g} m. Check their "
+            "approximate coordinates and their observations, or use the automatic outlier search.",
+            "no-convergence",
+            names,
+        )
+
+    def _unchanged(self, model: LinearModel) -> bool:
+        """Whether the normal matrix is still that of `model`, as in a linear problem."""
+        if (model.datum is None) != (self.model.datum is None):
+            return False
+        pairs = [
+            (model.design.data, self.model.design.data),
+            (model.covariance.values(), self.model.covariance.values()),
+        ]
+        if model.datum and self.model.datum:
+            pairs.append((model.datum.conditions, self.model.datum.conditions))
+        return all(np.array_equal(before, after) for before, after in pairs)
+
+    def _damped_move(self, fit: Fit) -> None:
+        """Halve a step that makes the misclosures worse."""
+        state, before = self.state, self.model.misclosure @ fit.weight_matrix.times(self.model.misclosure)
+        for halvings in range(8):
+            self.move_to(self.linearisation.moved(state, fit.correction / 2**halvings))
+            if self.model.misclosure @ fit.weight_matrix.times(self.model.misclosure) <= before * (1 + 1e-6) + 1e-3:
+                return
+
+    def _largest_movers(self, correction: np.ndarray) -> list[str]:
+        size = np.linalg.norm(self.linearisation.coordinate_part(correction), axis=1)
+        order = np.argsort(-size)[:20]
+        return self.network.points.named(order[size[order] >= 0.3 * size.max()])

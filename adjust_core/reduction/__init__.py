@@ -1,0 +1,1 @@
+"""Field readings to observations: rounds to means, and corrections of distances."""

@@ -1,0 +1,1 @@
+"""HTML reports: single files that load nothing. They show results and compute no statistics."""

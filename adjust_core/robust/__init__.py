@@ -1,0 +1,1 @@
+"""Robust estimation and outlier tests on the linear model."""

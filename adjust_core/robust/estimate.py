@@ -1,0 +1,145 @@
+"""Every estimator, on any linear model, with one way of judging the observations afterwards."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..distributions import GlobalTest
+from ..linear.model import Fit, LinearModel
+from .functions import HUBER, weight_function
+from .judge import Judgement, Rules, judge
+from .l1 import least_absolute
+from .regular import solve_regular
+from .reweighting import Estimate, Standardiser, reweight
+from .snooping import ONE_AT_A_TIME, settle
+
+# After the robust start, what lies beyond this many sigmas must earn its place again.
+DOUBTED_BEYOND = 3.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`fit` is least squares without the outliers, and gives all tests and precisions.
+
+    `estimate` is the solution of an M-estimator or L1; the other estimators' solution is that of `fit`.
+    """
+
+    fit: Fit
+    rules: Rules
+    estimate: Estimate | None = None
+
+    @property
+    def solution(self) -> Fit | Estimate:
+        return self.estimate or self.fit
+
+    @property
+    def left_out(self) -> np.ndarray:
+        return self.fit.model.enabled & ~self.fit.kept
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        return judge(self.fit, self.rules)
+
+    @cached_property
+    def status(self) -> np.ndarray:
+        judgement = self.judgement
+        status = np.full(len(judgement.ratio), "ok", object)
+        status[~self.fit.tests.checked] = "unchecked"
+        status[(judgement.ratio > 1) | (judgement.failed_whole & self.fit.tests.checked)] = "suspect"
+        status[self.left_out] = "outlier"
+        status[~self.fit.model.enabled] = "disabled"
+        return status
+
+    @cached_property
+    def global_test(self) -> GlobalTest:
+        fit, left_out = self.fit, int(self.left_out.sum())
+        lost = (
+            self.rules.trimmed_share(int((fit.tests.checked & fit.kept).sum()), left_out, fit.dof) if left_out else 0.0
+        )
+        return GlobalTest.of(float(fit.squares.sum()) / (1 - lost), fit.dof, self.rules.settings.confidence)
+
+    def cost(self, scale: np.ndarray) -> float:
+        """vᵀPv plus a price for each outlier, so that two explanations of the same data can be compared."""
+        return float((self.fit.squares / scale**2).sum() + self.rules.critical**2 * self.left_out.sum())
+
+
+def estimate(
+    model: LinearModel, rules: Rules, start: np.ndarray | None = None, before: Outcome | None = None
+) -> Outcome:
+    """`start` holds weights that keep huge errors out of the first solution; `before` is an outcome to go on from."""
+    settings = rules.settings
+    function = weight_function(settings)
+    everything = model.enabled
+    if settings.estimator == "least-squares":
+        return Outcome(model.solve(), rules)
+    if settings.estimator == "snooping":
+        return Outcome(
+            settle(model, before.fit.kept if before else everything, np.zeros(len(everything)), rules, everything),
+            rules,
+        )
+    if settings.estimator == "automatic":
+        return _automatic(model, rules, start, before)
+
+    initial = model.solve()
+    standardiser = Standardiser.of(initial, settings.standardise == "residual")
+    if function is None:
+        found = _l1(model, standardiser, rules)
+    else:
+        cumulative = settings.cumulative or settings.estimator == "danish"
+        if before and before.estimate:
+            weights = before.estimate.weights
+            residual = solve_regular(model, weights, before.estimate.u).residual
+        else:
+            weights, residual = np.ones(len(everything)), _first_residuals(initial, start)
+            # A redescending estimator stays near its start, and cumulative weights never recover from a bad one.
+            if cumulative or settings.estimator != "huber":
+                residual = reweight(model, residual, HUBER, standardiser, rules).residual
+        found = reweight(model, residual, function, standardiser, rules, weights if cumulative else None)
+        if before and before.estimate:
+            found = replace(found, history=before.estimate.history + found.history)
+    down_weighted = found.weights < 1
+    fit = settle(model, ~(down_weighted & (found.u > rules.critical)), found.u, rules, down_weighted)
+    return Outcome(fit, rules, found)
+
+
+def _first_residuals(initial: Fit, start: np.ndarray | None) -> np.ndarray:
+    if start is None or start[initial.kept].min() > 0.5:
+        return initial.residual
+    return solve_regular(initial.model, start, 1 - start).residual
+
+
+def _l1(model: LinearModel, standardiser: Standardiser, rules: Rules) -> Estimate:
+    correction = least_absolute(model)
+    residual = model.design @ correction - model.misclosure
+    scale = rules.scale(standardiser(residual), standardiser.checked)
+    u = standardiser(residual) / scale
+    # L1 has no weights; these are the ones under which least squares would treat a large residual as it does.
+    return Estimate(correction, residual, model.enabled / np.maximum(u, 1), u, scale)
+
+
+def _automatic(model: LinearModel, rules: Rules, start: np.ndarray | None, before: Outcome | None) -> Outcome:
+    """A Huber start, then every doubted observation tested against the rest, then least squares."""
+    balanced, own_rules, everything = model, rules, model.enabled
+    for _ in range(3):
+        initial = balanced.solve()
+        standardiser = Standardiser.of(initial, True)
+        residual = _first_residuals(initial, start if before is None else np.maximum(before.fit.weights, 1e-7))
+        rough = reweight(balanced, residual, HUBER, standardiser, own_rules, rough=True)
+        scale = rough.scale[standardiser.checked]
+        if not len(scale) or scale.max() < 1.5 * scale.min():
+            break
+        # Sigmas that are wrong differently per group would shift the blame between groups, so search with mended ones.
+        balanced = replace(balanced, covariance=balanced.covariance.scaled(rough.scale))
+        own_rules = replace(own_rules, least_scale=own_rules.least_scale / rough.scale)
+    doubted = rough.u > DOUBTED_BEYOND
+    doubted[rules.vectors] = doubted[rules.vectors].any(axis=1, keepdims=True)
+    found = [Outcome(settle(balanced, ~doubted, rough.u, own_rules, everything, exchange=True), own_rules)]
+    if len(doubted) <= ONE_AT_A_TIME and found[0].left_out.any():
+        # Where redundancy is thin the robust start can blame the wrong neighbours; snooping errs differently.
+        found.append(Outcome(settle(balanced, everything, rough.u, own_rules, everything, exchange=True), own_rules))
+    scale = np.min([each.judgement.scale for each in found], axis=0)
+    best = min(found, key=lambda each: each.cost(scale))
+    return Outcome(best.fit if balanced is model else solve_regular(model, best.fit.kept, rough.u), rules)

@@ -1,0 +1,108 @@
+"""Which observations fail their test: |w| over its group's robust scale, and GNSS vectors as a whole."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Callable
+
+import numpy as np
+
+from ..averages import medians
+from ..distributions import chi2, critical_value, log_tail
+from ..linear.model import Fit
+from ..settings import Settings
+
+MAD_TO_SIGMA = 1.4826
+# A group with fewer checked observations takes the pooled scale, unless most of them are far beyond it.
+SMALL_GROUP = 20
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`group` numbers each observation's group; `vectors` lists the three rows of each vector.
+
+    The scale never falls below `least_scale`: 1, unless the covariance was inflated on the way.
+    """
+
+    settings: Settings
+    group: np.ndarray
+    vectors: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))
+    least_scale: np.ndarray | float = 1.0
+    progress: Callable[[], None] = lambda: None
+
+    @property
+    def critical(self) -> float:
+        return critical_value(self.settings.alpha)
+
+    def scale(self, standardised: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        """Each observation's robust scale, from the standardised residuals of those `counted`."""
+        if self.settings.robust_scale == "a-priori" or not counted.any():
+            return np.ones(len(counted))
+        size, group, groups = np.abs(standardised[counted]), self.group[counted], self.group.max() + 1
+        count = np.bincount(group, minlength=groups)
+        own, pooled = MAD_TO_SIGMA * np.nan_to_num(medians(group, size, groups)), MAD_TO_SIGMA * np.median(size)
+        stands_alone = (count >= SMALL_GROUP) | ((count >= 6) & (own > 2.5 * max(pooled, 1)))
+        return np.maximum(np.where(stands_alone, own, pooled)[self.group], self.least_scale)
+
+    def trimmed_share(self, tested: int, left_out: int, redundancy: float) -> float:
+        """The share of vᵀPv that is lost because the test also cuts off the tails of the good observations."""
+        alpha, critical = self.settings.alpha, self.critical
+        excess = 2 * critical * math.exp(-(critical**2) / 2) / math.sqrt(2 * math.pi) / alpha
+        return min(min(left_out, alpha * tested) * excess / max(redundancy, 1.0), 0.3)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`ratio` is |w| over scale and critical value, so that above 1 it fails; `vector_ratio` likewise per vector.
+
+    `culprit` is the component that explains a vector's misfit better than the whole vector does, or −1.
+    """
+
+    scale: np.ndarray
+    ratio: np.ndarray
+    vector_ratio: np.ndarray
+    culprit: np.ndarray
+    vectors: np.ndarray
+
+    @property
+    def failed_whole(self) -> np.ndarray:
+        failed = np.zeros(len(self.ratio), bool)
+        failed[self.vectors[(self.vector_ratio > 1) & (self.culprit < 0)]] = True
+        return failed
+
+
+def judge(fit: Fit, rules: Rules) -> Judgement:
+    tests = fit.tests
+    scale = rules.scale(tests.w, tests.checked & fit.kept)
+    ratio = np.where(fit.model.enabled, np.abs(tests.w) / scale / rules.critical, 0.0)
+    vectors = rules.vectors
+    if not len(vectors):
+        return Judgement(scale, ratio, np.zeros(0), np.zeros(0, int), vectors)
+    whole, components = (
+        statistic / scale[vectors].mean(axis=1)[:, None] ** 2 for statistic in _vector_statistics(fit, vectors)
+    )
+    whole, worst = whole[:, 0], components.max(axis=1)
+    alone = (log_tail(worst, 1) <= log_tail(whole, 3)) & (whole - worst < chi2(1 - rules.settings.alpha, 2))
+    vector_ratio = np.sqrt(np.maximum(whole / chi2(1 - rules.settings.alpha, 3), worst / rules.critical**2))
+    return Judgement(scale, ratio, vector_ratio, np.where(alone, components.argmax(axis=1), -1), vectors)
+
+
+def _vector_statistics(fit: Fit, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The χ² statistic of each vector, and each component's w² as if the whole vector were kept."""
+    tests, kept = fit.tests, fit.kept[vectors]
+    own, network = (
+        (tests.contrast @ matrix @ tests.contrast.transposed()).sub_blocks(vectors)
+        for matrix in (fit.model.covariance, fit.adjusted_cofactors)
+    )
+    # Residuals of kept components and predictions of left-out ones are independent of each other.
+    same = kept[:, :, None] == kept[:, None, :]
+    covariance = same * (own + np.where(kept, -1, 1)[:, :, None] * network)
+    size = np.sqrt(np.einsum("nii->ni", own))
+    values, axes = np.linalg.eigh(covariance / size[:, :, None] / size[:, None, :])
+    inverse = (axes / np.where(values > 1e-4, values, np.inf)[:, None, :]) @ axes.swapaxes(1, 2)
+    contrast = (tests.w * tests.sd_contrast)[vectors] / size
+    weighted = np.einsum("nij,nj->ni", inverse, contrast)
+    as_if_kept = weighted**2 / np.maximum(np.einsum("nii->ni", inverse), 1e-300)
+    components = np.where(kept.any(axis=1, keepdims=True), tests.w[vectors] ** 2, as_if_kept)
+    return (weighted * contrast).sum(axis=1, keepdims=True), components

@@ -1,0 +1,80 @@
+"""Iteratively reweighted least squares with equivalent weights (Gašincová et al.; Gourine et al.)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..linear.model import Fit, LinearModel
+from .functions import WeightFunction
+from .judge import Rules
+from .regular import solve_regular
+
+MOST_ITERATIONS = 1000
+# Beyond this many observations, iterate only until the weights are right to the digits that are reported.
+LARGE = 5000
+# A scale that is estimated anew each time can chase the weights in a circle, so in the end it is held.
+SCALE_HELD_AFTER = 40
+
+
+@dataclass(frozen=True)
+class Standardiser:
+    """Residuals over their standard deviations, with the cofactors of the initial weights."""
+
+    sd: np.ndarray
+    checked: np.ndarray
+
+    @classmethod
+    def of(cls, initial: Fit, by_residual: bool) -> Standardiser:
+        variance = initial.model.covariance.diagonal()
+        left = np.maximum(variance - initial.adjusted_cofactors.diagonal(), 1e-12 * variance)
+        return cls(np.sqrt(left if by_residual else variance), initial.tests.checked & initial.kept)
+
+    def __call__(self, residual: np.ndarray) -> np.ndarray:
+        return np.where(self.checked, np.abs(residual) / self.sd, 0.0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A robust solution. `u` is the standardised residual over `scale`; `history` each step's largest weight change."""
+
+    correction: np.ndarray
+    residual: np.ndarray
+    weights: np.ndarray
+    u: np.ndarray
+    scale: np.ndarray
+    history: list[float] = field(default_factory=list)
+    converged: bool = True
+
+
+def reweight(
+    model: LinearModel,
+    residual: np.ndarray,
+    function: WeightFunction,
+    standardiser: Standardiser,
+    rules: Rules,
+    cumulative: np.ndarray | None = None,
+    rough: bool = False,
+) -> Estimate:
+    """Iterate from the residuals of a start. With `cumulative`, each step's factors multiply those weights."""
+    tolerance = 0.1 if rough else 1e-4 if len(residual) > LARGE else 1e-8
+    weights = np.ones(len(residual)) if cumulative is None else cumulative
+    history: list[float] = []
+    fit = None
+    for iteration in range(25 if rough else MOST_ITERATIONS):
+        rules.progress()
+        standardised = standardiser(residual)
+        if iteration < SCALE_HELD_AFTER:
+            scale = rules.scale(standardised, standardiser.checked)
+        u = standardised / scale
+        before, weights = weights, function(u) * (1.0 if cumulative is None else weights)
+        weights[weights < 1e-10] = 0.0
+        # A small weight that still halves at each step belongs to a huge error that is still being shaken off.
+        change = np.abs(weights - before) / (np.maximum(weights, before) + 1e-300 if rough else 1.0)
+        history.append(float(change[model.enabled].max()))
+        if fit is not None and history[-1] < tolerance:
+            break
+        fit = solve_regular(model, weights, u)
+        correction, residual, used = fit.correction, fit.residual, fit.weights
+    return Estimate(correction, residual, used, u, scale, history, rough or history[-1] < tolerance)

@@ -1,0 +1,137 @@
+"""Leaving out and re-admitting observations until every kept one passes its test and every left-out one fails."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ..linear.model import Fit, LinearModel
+from .judge import Judgement, Rules, judge
+from .regular import solve_regular
+from .rivals import rivals
+
+# Up to this many observations the worst goes alone, as in the textbook; beyond, the worst of each neighbourhood.
+ONE_AT_A_TIME = 2000
+# An observation that has changed sides this often is on the very edge, and stays as it is.
+MOST_CHANGES = 5
+MOST_ROUNDS = 1000
+
+
+def settle(
+    model: LinearModel,
+    kept: np.ndarray,
+    badness: np.ndarray,
+    rules: Rules,
+    may_leave: np.ndarray,
+    exchange: bool = False,
+) -> Fit:
+    """Least squares on what is kept in the end. With `exchange`, also put the blame on a likelier observation."""
+    changes = np.zeros(len(kept), int)
+    kept = _whole_or_one(kept & model.enabled, rules.vectors)
+    fit = solve_regular(model, kept, badness)
+    for _ in range(MOST_ROUNDS):
+        rules.progress()
+        judgement = judge(fit, rules)
+        kept = _next_set(fit, judgement, may_leave, changes)
+        if (kept == fit.kept).all():
+            kept = _unmasked(fit, judgement, rules, may_leave & (changes < MOST_CHANGES))
+        if exchange and (kept == fit.kept).all():
+            kept = _exchanged(fit, judgement, changes < MOST_CHANGES - 1)
+        if (kept == fit.kept).all():
+            break
+        changes += kept != fit.kept
+        fit = solve_regular(model, kept, judgement.ratio)
+    return fit
+
+
+def _whole_or_one(kept: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    kept = kept.copy()
+    kept[vectors[kept[vectors].sum(axis=1) < 2]] = False
+    return kept
+
+
+def _next_set(fit: Fit, judgement: Judgement, may_leave: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    kept, vectors = fit.kept, judgement.vectors
+    ratio = judgement.ratio.copy()
+    blamed = (judgement.culprit[:, None] < 0) | (judgement.culprit[:, None] == np.arange(3))
+    ratio[vectors] = judgement.vector_ratio[:, None] * blamed
+    may_leave = may_leave.copy()
+    may_leave[vectors] = may_leave[vectors].any(axis=1, keepdims=True)
+    free = changes < MOST_CHANGES
+
+    back = ~kept & fit.model.enabled & (ratio <= 1) & free
+    if back.any():
+        # Two that fit singly may clash together. Those that were out before come back one to a neighbourhood.
+        again = back & (changes > 0)
+        back = (back & ~again) | _local_peaks(fit.model.design, np.where(again, 2 - ratio, 0.0), vectors)
+        if len(kept) <= ONE_AT_A_TIME:
+            return kept | back
+    failing = np.where(kept & may_leave & (ratio > 1) & free, ratio, 0.0)
+    if len(kept) <= ONE_AT_A_TIME:
+        worst = (failing > 0) & (_ranks(failing, vectors) == _ranks(failing, vectors).max())
+    else:
+        # A huge error smears far beyond its neighbourhood, so much smaller misfits wait for it to go.
+        worst = _local_peaks(fit.model.design, np.where(failing > failing.max() / 5, failing, 0.0), vectors)
+    return (kept | back) & ~worst
+
+
+def _ranks(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Distinct ranks from 1 for the positive values, but a common one within a vector."""
+    rows = np.flatnonzero(values > 0)
+    rank = np.zeros(len(values))
+    rank[rows[np.argsort(values[rows], kind="stable")]] = np.arange(1, len(rows) + 1)
+    rank[vectors] = rank[vectors].max(axis=1, keepdims=True, initial=0) * (values[vectors] > 0)
+    return rank
+
+
+def _local_peaks(design: sparse.csr_matrix, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The positive values that no observation with a common unknown exceeds."""
+    rank = _ranks(values, vectors)
+    rows = np.flatnonzero(rank)
+    entries = design[rows].tocoo()
+    # An unknown such as a scale is common to all, and makes no neighbours.
+    local = np.bincount(design.indices, minlength=design.shape[1])[entries.col] < 1000
+    row, column = rows[entries.row[local]], entries.col[local]
+    highest = np.zeros(design.shape[1])
+    np.maximum.at(highest, column, rank[row])
+    peaks = rank > 0
+    peaks[row[highest[column] > rank[row]]] = False
+    return peaks
+
+
+def _unmasked(fit: Fit, judgement: Judgement, rules: Rules, may_leave: np.ndarray) -> np.ndarray:
+    """In a small network a gross error inflates the very scale that should reveal it. Try without the worst few."""
+    trial = fit
+    if len(fit.kept) > ONE_AT_A_TIME or judgement.scale[fit.kept].max() < 1.5:
+        return fit.kept
+    for _ in range(min(3, (fit.dof - 1) // 2 + (fit.dof == 2))):
+        size = np.where(trial.kept & may_leave, np.abs(trial.tests.w), 0.0)
+        if size.max() < rules.critical:
+            break
+        trial = solve_regular(
+            fit.model, _whole_or_one(trial.kept & (np.arange(len(size)) != size.argmax()), rules.vectors), size
+        )
+        after, gone = judge(trial, rules), fit.kept & ~trial.kept
+        if gone.any() and (after.ratio[gone] > 1).all() and (after.scale[gone] < judgement.scale[gone] / 1.5).all():
+            # With so few residuals left, a small scale may be luck; the given sigmas must bear it out.
+            if trial.dof >= 10 or after.scale[gone].max() < 2 or after.ratio[gone].min() > 10:
+                return trial.kept
+    return fit.kept
+
+
+def _exchanged(fit: Fit, judgement: Judgement, free: np.ndarray) -> np.ndarray:
+    """Swap a left-out observation for a kept one whose absence would lower vᵀPv further."""
+    kept, scale = fit.kept.copy(), judgement.scale
+    free = free.copy()
+    free[judgement.vectors] = False
+    gains = [
+        ((rival.w / scale[rival.other]) ** 2 - (fit.tests.w[rival.row] / scale[rival.row]) ** 2, rival)
+        for rival in rivals(fit, np.flatnonzero(~kept & fit.model.enabled & free), 0.3)
+        if free[rival.other] and abs(rival.w) > abs(fit.tests.w[rival.row]) + 1e-3
+    ]
+    for gain, rival in sorted(gains, reverse=True):
+        if gain > 0 and not kept[rival.row] and kept[rival.other]:
+            kept[rival.row], kept[rival.other] = True, False
+            if len(kept) <= ONE_AT_A_TIME:
+                break
+    return kept

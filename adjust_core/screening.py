@@ -1,0 +1,63 @@
+"""A rough solution that huge mistakes cannot drag away. It gives the robust estimators a sound linearisation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .averages import medians
+from .errors import NetworkError
+from .log import Log
+from .network import DATUM, Network
+from .problem import Problem
+
+# A misclosure of this many times the usual one keeps half its weight.
+HALF_WEIGHT_AT = 20.0
+LEAST_WEIGHT = 1e-7
+MOST_STEPS = 25
+
+
+def screen(problem: Problem) -> np.ndarray:
+    """Move the problem to that solution, and give the weights that it ends with."""
+    enabled, kind = problem.model.enabled, problem.network.observations.kind
+    sigma = np.sqrt(problem.model.covariance.diagonal())
+
+    def weigh(least_scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size = np.abs(problem.model.misclosure) / sigma
+        usual = np.fmax(1.5 * medians(kind[enabled], size[enabled], kind.max() + 1)[kind], np.maximum(least_scale, 1))
+        return np.maximum((1 + (size / usual / HALF_WEIGHT_AT) ** 2) ** -1.5, LEAST_WEIGHT), usual
+
+    weights, usual = weigh(np.ones(len(kind)))
+    for _ in range(MOST_STEPS):
+        fit = problem.solve(weights)
+        problem.move(fit.correction)
+        # The scale comes down gradually, so that a poor start is mended before its sights are given up.
+        before = weights
+        weights, usual = weigh(usual / 100)
+        if np.abs(np.log(weights / before))[enabled].max() < 1 and is_linear(problem, fit.residual, np.median(usual)):
+            break
+    return weigh(np.ones(len(kind)))[0]
+
+
+def is_linear(problem: Problem, residual: np.ndarray, within: float) -> bool:
+    """After a move: whether the linear model foretold the residuals to `within` sigmas."""
+    model = problem.model
+    error = np.abs(model.misclosure + residual) / np.sqrt(model.covariance.diagonal())
+    return bool(error[model.enabled].max() < within)
+
+
+def misfit(network: Network, log: Log) -> float:
+    """How badly a reading of the input fits: the mean of log(1 + u²) over the residuals u, in sigmas.
+
+    It compares readings in other units or axes; infinite where nothing can be solved.
+    """
+    try:
+        problem = Problem.solvable(network, log.quiet())
+        screen(problem)
+    except NetworkError:
+        return np.inf
+    model = problem.model
+    size = (model.misclosure / np.sqrt(model.covariance.diagonal()))[model.enabled]
+    # A free network can fit its observations and still be nowhere near the coordinates that it was given.
+    datum = (network.points.role[:, 0] == DATUM) & network.points.has[:, 0] & network.observed[:, 0]
+    shifts = np.linalg.norm(problem.state.geometry.shift_from(problem.start)[datum, :2], axis=1)
+    return float(np.log1p(size**2).mean() + (np.log1p(shifts**2).mean() if datum.any() else 0.0))

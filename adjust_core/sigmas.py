@@ -1,0 +1,208 @@
+"""The stochastic model: given sigmas, the instrument models, correlations and factors set by hand."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import kinds, limits, units
+from .earth.base import Geometry
+from .equations import sight_lengths
+from .errors import InputError, listing
+from .linear.blocks import BlockMatrix, blocks_of
+from .log import Log
+from .network import Network
+from .options import assignments
+from .settings import Settings
+from .tables.names import TYPE_CODES, plain
+
+# The setting that serves each type where a row has no sigma.
+MODELS = {
+    "sigma_direction": kinds.HORIZONTAL_ANGLES,
+    "sigma_zenith": (kinds.ZENITH,),
+    "sigma_distance": kinds.DISTANCES,
+    "sigma_levelling": (kinds.HEIGHT_DIFF,),
+    "sigma_gnss": (*kinds.VECTOR, kinds.DE, kinds.DN),
+}
+
+
+def instrument(settings: Settings, name: str, zero: bool = False) -> tuple[float, float]:
+    """A sigma setting as its constant, in metres or radians, and its part per unit of length."""
+    text = getattr(settings, name)
+    angular = name in ("sigma_direction", "sigma_zenith")
+    quantity = units.parse_quantity(text.replace(",", ".").split("/√")[0].split("/sqrt")[0])
+    lengthwise = name in ("sigma_distance", "sigma_gnss", "gnss_extra")
+    if quantity is not None and min(quantity.number, quantity.ppm) >= 0 and (lengthwise or not quantity.ppm):
+        if quantity.number == 0 and (zero or quantity.ppm):
+            return 0.0, quantity.ppm * 1e-6
+        if quantity.number and quantity.unit != units.UNSTATED and units.ANGULAR[quantity.unit] == angular:
+            return quantity.number * units.SIZE[quantity.unit], quantity.ppm * 1e-6
+    example = '1 mgon or 3"' if angular else "2 mm + 2 ppm" if lengthwise else "1 mm"
+    raise InputError(
+        f"{name.upper()} cannot be '{text}'. Give a positive figure with its unit, such as {example}.", "setting"
+    )
+
+
+@dataclass(frozen=True)
+class Sigmas:
+    """A sigma's parts, kept apart for variance components: √((constant + proportional)² + centring²).
+
+    `added` is the covariance added to GNSS vectors, and `factor` the variance factors set by hand.
+    """
+
+    constant: np.ndarray
+    proportional: np.ndarray
+    centring: np.ndarray
+    correlation: BlockMatrix
+    added: BlockMatrix | None
+    factor: np.ndarray
+
+    @property
+    def sigma(self) -> np.ndarray:
+        return np.sqrt((self.constant + self.proportional) ** 2 + self.centring**2)
+
+    @property
+    def covariance(self) -> BlockMatrix:
+        covariance = self.correlation.scaled(self.sigma)
+        return (covariance + self.added if self.added else covariance).scaled(np.sqrt(self.factor))
+
+
+class SigmaModel:
+    """Gives the `Sigmas` for a geometry: some depend on the lengths of the sights, which the adjustment refines."""
+
+    def __init__(self, network: Network, log: Log) -> None:
+        self.network = network
+        observations, settings = network.observations, network.settings
+        self.modelled = np.isnan(observations.sigma)
+        self.constant, self.ppm = np.nan_to_num(observations.sigma), observations.sigma_ppm * 1e-6
+        for name, codes in MODELS.items():
+            rows = self.modelled & observations.are(*codes)
+            self.constant[rows], self.ppm[rows] = instrument(settings, name)
+            if (rows & observations.enabled).any():
+                count = np.count_nonzero(rows & observations.enabled)
+                log.info("sigma-model", f"{count} observation(s) take {name.upper()} = {getattr(settings, name)}.")
+        self.constant[self.modelled & observations.are(kinds.ANGLE)] *= math.sqrt(2)
+        # Only a disabled coordinate can still lack a sigma here.
+        self.constant[self.modelled & observations.are(*kinds.COORDINATES)] = 1.0
+        self.centring = instrument(settings, "sigma_centring", True)[0]
+        self.centred = (
+            self.modelled & observations.are(*kinds.HORIZONTAL_ANGLES, *kinds.DISTANCES) & bool(self.centring)
+        )
+        if self.centred.any():
+            log.info("sigma-model", f"SIGMA_CENTRING = {settings.sigma_centring} is added at both ends of a sight.")
+        self.gnss_extra = instrument(settings, "gnss_extra", True)
+        self.gnss_centring = instrument(settings, "gnss_centring", True)[0]
+        self.adds = (any(self.gnss_extra) or self.gnss_centring > 0) and observations.are(*kinds.VECTOR).any()
+        if self.adds:
+            log.info(
+                "sigma-model", f"The vectors get {settings.gnss_extra} added, and {settings.gnss_centring} of centring."
+            )
+        self.levelled = self.modelled & observations.are(kinds.HEIGHT_DIFF)
+        self.follows_geometry = bool(
+            self.adds
+            or (self.centred & observations.angular).any()
+            or self.ppm[~observations.are(*kinds.DISTANCES)].any()
+            or np.isnan(observations.length[self.levelled]).any()
+        )
+        self.correlation = _correlation_matrix(network)
+        self.factor = _hand_factors(network, log)
+
+    def describe_levelling(self, geometry: Geometry, log: Log) -> None:
+        observations = self.network.observations
+        rows = self.levelled & np.isnan(observations.length) & observations.enabled
+        if rows.any():
+            mapped = sight_lengths(geometry, observations.take(rows))[0] > 0
+            log.info(
+                "levelling-length",
+                f"Height differences without length_km: {np.count_nonzero(mapped)} take the plan distance, "
+                f"and {np.count_nonzero(~mapped)} take 1 km.",
+            )
+
+    def at(self, geometry: Geometry) -> Sigmas:
+        observations = self.network.observations
+        lengths = sight_lengths(geometry, observations) if self.follows_geometry else np.ones((3, len(observations)))
+        level, slope, back = np.where(lengths > 0, lengths, np.nan)
+        length = np.where(observations.are(*kinds.DISTANCES) & (observations.value > 0), observations.value, slope)
+        length = np.nan_to_num(length, nan=1000.0)
+        line = np.nan_to_num(np.where(np.isnan(observations.length), level, observations.length), nan=1000.0)
+        constant = np.where(self.levelled, self.constant * np.sqrt(line / 1000), self.constant)
+        centring = np.zeros(len(observations))
+        if self.centring:
+            across = np.sqrt(np.nan_to_num(level**-2.0) + np.nan_to_num(back**-2.0))
+            centring = self.centred * math.sqrt(2) * self.centring * np.where(observations.angular, across, 1.0)
+        added = self._added(geometry, length) if self.adds else None
+        return Sigmas(constant, self.ppm * length, centring, self.correlation, added, self.factor)
+
+    def _added(self, geometry: Geometry, length: np.ndarray) -> BlockMatrix:
+        observations, members = self.network.observations, self.correlation.members
+        vector = observations.are(*kinds.VECTOR)
+        extra = BlockMatrix.from_diagonal(vector * (self.gnss_extra[0] + self.gnss_extra[1] * length) ** 2, members)
+        horizontal = BlockMatrix.from_diagonal(vector * 1.0, members) - vertical_projector(
+            self.network, geometry, members
+        )
+        return extra + horizontal * (2 * self.gnss_centring**2)
+
+
+def vertical_projector(network: Network, geometry: Geometry, members: list[np.ndarray]) -> BlockMatrix:
+    """The matrix that keeps the vertical part of each whole GNSS vector, and nothing else."""
+    vectors = network.observations.vectors
+    up = geometry.vector_axes(network.observations.station[vectors[:, 0]])[:, :, 2]
+    up = up / np.linalg.norm(up, axis=1, keepdims=True)
+    diagonal = np.zeros(len(network.observations))
+    diagonal[vectors] = up**2
+    i, j = [0, 0, 1], [1, 2, 2]
+    return BlockMatrix.from_entries(
+        members, diagonal, vectors[:, i].ravel(), vectors[:, j].ravel(), (up[:, i] * up[:, j]).ravel()
+    )
+
+
+def _correlation_matrix(network: Network) -> BlockMatrix:
+    observations, pairs = network.observations, network.correlations
+    # A vector's components share a block even when uncorrelated, so that it can be tested as a whole.
+    vectors = observations.vectors
+    first = np.concatenate([pairs.first, vectors[:, 0], vectors[:, 0]])
+    members = blocks_of(len(observations), first, np.concatenate([pairs.second, vectors[:, 1], vectors[:, 2]]))
+    if members[-1].shape[1] > limits.CORRELATED_BLOCK:
+        raise InputError(
+            f"{members[-1].shape[1]:,} observations are tied together by correlations, and the limit is "
+            f"{limits.CORRELATED_BLOCK:,}. Leave out the weakest correlations.",
+            "limit",
+        )
+    matrix = BlockMatrix.from_entries(members, np.ones(len(observations)), pairs.first, pairs.second, pairs.value)
+    for rows, part in zip(matrix.members, matrix.parts):
+        impossible = np.flatnonzero(np.linalg.eigvalsh(part)[:, 0] < 1e-12) if rows.shape[1] > 1 else []
+        if len(impossible):
+            raise InputError(
+                f"The correlations between {listing(observations.obs_id[rows[impossible[0]]].tolist())} are impossible "
+                "together: their matrix is not positive definite. Check their signs, and that none is missing.",
+                "bad-correlation",
+            )
+    return matrix
+
+
+def rows_named(network: Network, name: str, setting: str) -> np.ndarray:
+    """The observations of the group, else of the type or technique, that a setting names."""
+    (names, group), kind = network.groups, network.observations.kind
+    exact = [number for number, each in enumerate(names) if each == name]
+    rows = np.isin(group, exact or [number for number, each in enumerate(names) if plain(each) == plain(name)])
+    if not rows.any():
+        technique = np.array([plain(each) == plain(name) for each in kinds.TECHNIQUE])
+        rows = technique[kind] | (kind == TYPE_CODES.get(plain(name), -1))
+    if not rows.any():
+        raise InputError(f"{setting} names '{name}', but the groups are {listing(names, 20)}.", "setting")
+    return rows
+
+
+def _hand_factors(network: Network, log: Log) -> np.ndarray:
+    factor = np.ones(len(network.observations))
+    for name, text in assignments("GROUP_FACTORS", network.settings.group_factors, "gnss=200; direction=13.5").items():
+        quantity = units.parse_quantity(text.replace(",", "."))
+        if quantity is None or quantity != units.Quantity(quantity.number) or not 1e-12 < quantity.number < 1e12:
+            raise InputError(
+                f"GROUP_FACTORS: the factor of {name} cannot be '{text}'. Give a positive number.", "setting"
+            )
+        factor[rows_named(network, name, "GROUP_FACTORS")] = quantity.number
+        log.info("group-factors", f"The variances of {name} are multiplied by {quantity.number:g}.")
+    return factor

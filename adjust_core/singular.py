@@ -1,0 +1,116 @@
+"""A singular network in a surveyor's words: what the datum lacks, and which points can move where."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .datum import FreeDatum, free_parts, report_defect
+from .earth.base import Geometry
+from .errors import listing
+from .linear.blocks import BlockMatrix
+from .linear.model import LinearModel
+from .linear.normals import Singular
+from .linearise import Linearisation
+from .log import MOST_OF_A_KIND, Log
+
+_COMPASS = ("north–south", "north-east–south-west", "east–west", "south-east–north-west")
+
+
+def free_modes(model: LinearModel, linearisation: Linearisation, geometry: Geometry) -> np.ndarray | None:
+    """The motions that the geometry leaves open, whatever the weights and the Earth's curvature; or None."""
+    design = linearisation.rigid(geometry)
+    coordinates = design[:, : linearisation.coordinate_count]
+    size = np.asarray(coordinates.multiply(coordinates).sum(axis=1)).ravel()
+    covariance = BlockMatrix.from_diagonal(np.where(size > 0, size, np.median(size[size > 0]) if size.any() else 1.0))
+    try:
+        replace(model, design=design, covariance=covariance).solve()
+    except Singular as singular:
+        return singular.modes
+    return None
+
+
+def explain(modes: np.ndarray, linearisation: Linearisation, datum: FreeDatum, geometry: Geometry, log: Log) -> None:
+    """Log an error for everything that the null vectors `modes` move."""
+    network = linearisation.network
+    modes = _without_datum_motion(modes, datum, geometry)
+    moves = np.stack([linearisation.coordinate_part(mode) for mode in modes.T], axis=2)
+    largest = np.abs(moves).max(axis=(0, 1), initial=0.0)
+    moves = moves / np.where(largest > 0, largest, 1.0)
+    moving = np.stack([np.abs(moves[:, :2]).max(axis=(1, 2)), np.abs(moves[:, 2]).max(axis=1)], axis=1) > 1e-5
+    taken = {(part.points[0], *part.member[0]) for part in datum.parts}
+    for part in free_parts(linearisation, geometry, moving):
+        unknown = (linearisation.columns[part.points] >= 0).any(axis=1).sum()
+        if (part.points[0], *part.member[0]) not in taken and unknown > 1:
+            report_defect(network, part, part.free, geometry, log)
+            moving[part.points] &= ~part.member
+    for extra, share in zip(linearisation.extras, modes[linearisation.first_extra :]):
+        if (np.abs(share) > 1e-9 * np.maximum(largest, 1e-3 * np.abs(modes).max(axis=0))).any():
+            message = f"The network cannot determine the {extra.name} of {extra.group}. Take it off EXTRA_UNKNOWNS."
+            log.error("undetermined", message, extra.name)
+            return
+    _name_points(linearisation, moves, np.flatnonzero(moving.any(axis=1)), log)
+    if not log.errors:
+        log.error("undetermined", "The observations do not determine the network. Add observations or control.")
+
+
+def _name_points(linearisation: Linearisation, moves: np.ndarray, points: np.ndarray, log: Log) -> None:
+    network = linearisation.network
+    observations, ids = network.observations, network.points.ids
+    ends = np.where(observations.enabled, observations.ends, -1)
+    count = np.bincount(ends[ends >= 0], minlength=len(ids))
+    points = points[np.argsort(count[points], kind="stable")]
+    # Points that hang on few observations are the likely cause; the many that hang on them follow in one line.
+    single = points if len(points) <= 4 else points[count[points] <= 3][: MOST_OF_A_KIND + 1]
+    for point in single.tolist():
+        rows, name = np.flatnonzero((ends == point).any(axis=0)), ids[point]
+        way = _way(moves[point])
+        if len(rows) == 1:
+            message = (
+                f"{network.place(rows[0])}: {network.describe(rows[0])} is the only observation of {name}, which can "
+                "still move. Check the name; add a distance or a second sight, or disable the row."
+            )
+        else:
+            message = (
+                f"{name} can move {way} without changing any observation. Add a sight or a distance that stops it."
+            )
+            if (observations.station[rows] == point).all() and (linearisation.orientation[rows] >= 0).any():
+                message += " The orientation of its circle is undetermined too."
+        log.error("undetermined", message, name, [name])
+    rest = network.points.named(np.setdiff1d(points, single))
+    if rest:
+        message = (
+            f"{listing(rest)} can move together, {_way(np.hstack(moves[np.setdiff1d(points, single)][:200]))}, without "
+            "changing any observation. Tie them to the rest at a second point, or add control."
+        )
+        log.error("undetermined", message, listing(rest), rest)
+
+
+def _way(moves: np.ndarray) -> str:
+    """The span of a point's motions (3 × modes), in words."""
+    axes, size, _ = np.linalg.svd(moves, full_matrices=False)
+    axes = axes[:, size > 1e-4 * size[0]]
+    if np.abs(axes[:2]).max() < 0.3:
+        return "in height"
+    if axes.shape[1] > 1:
+        return "in any direction" if np.abs(axes[2]).max() > 0.3 else "in plan"
+    bearing = np.degrees(np.arctan2(axes[0, 0], axes[1, 0])) % 180
+    return f"{_COMPASS[round(bearing / 45) % 4]} (bearing {bearing:.0f}°)"
+
+
+def _without_datum_motion(modes: np.ndarray, datum: FreeDatum, geometry: Geometry) -> np.ndarray:
+    """A held datum may rest on the very point that is loose, and then all the others seem to move. Undo that."""
+    linearisation = datum.linearisation
+    modes = modes.copy()
+    for part in datum.parts:
+        columns = linearisation.columns[part.points]
+        rigid = (part.motions(geometry.flat()) @ part.free)[columns >= 0]
+        for mode in modes.T:
+            values, weight = mode[columns[columns >= 0]], np.ones(len(rigid))
+            # Least absolute deviations: the rigid motion that most points share.
+            for _ in range(60):
+                rest = values - rigid @ np.linalg.lstsq(rigid * weight[:, None], values * weight, rcond=None)[0]
+                weight = 1 / np.sqrt(np.abs(rest) + 1e-12 * np.abs(values).max() + 1e-300)
+            mode[columns[columns >= 0]] = rest
+    return modes

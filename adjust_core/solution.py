@@ -1,0 +1,175 @@
+"""The adjustment of a network: the robust and the variance estimation around the non-linear iteration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from . import control
+from .errors import NetworkError, listing
+from .linear.normals import Singular
+from .linearise import State
+from .log import Log
+from .network import Network
+from .problem import Problem
+from .robust.estimate import Outcome, estimate
+from .robust.functions import weight_function
+from .robust.judge import Rules
+from .screening import is_linear, screen
+from .variance.reweighting import Reweighting, describe, reweight
+
+MOST_ROUNDS = 8
+MOST_RELEASED = 5
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`released` lists the fixed points that did not fit and were adjusted as new ones."""
+
+    problem: Problem
+    outcome: Outcome
+    reweighting: Reweighting
+    released: list[control.Misfit] = field(default_factory=list)
+
+    @property
+    def network(self) -> Network:
+        return self.problem.network
+
+    @cached_property
+    def state(self) -> State:
+        return self.problem.linearisation.moved(self.problem.state, self.outcome.solution.correction)
+
+    @property
+    def precision_dof(self) -> int | None:
+        """The degrees of freedom of the variance factor that scales the precisions; None for the a priori one."""
+        dof = self.outcome.fit.dof
+        return dof if dof > 0 and self.network.settings.variance_factor == "a-posteriori" else None
+
+    @property
+    def variance_factor(self) -> float:
+        return (self.outcome.global_test.sigma0 or 0.0) ** 2 if self.precision_dof else 1.0
+
+    def covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Covariances between unknowns that share a point or an observation; 0 where either is −1.
+
+        An M-estimate is least squares without the outliers plus a known offset, which is independent of its error
+        and adds to the covariance in squares.
+        """
+        fit, known = self.outcome.fit, (first >= 0) & (second >= 0)
+        first, second = first[known], second[known]
+        offset = self.outcome.solution.correction - fit.correction
+        values = np.zeros(known.shape)
+        values[known] = self.variance_factor * fit.normals.cofactors(first, second) + offset[first] * offset[second]
+        return values
+
+
+def solve(network: Network, log: Log) -> Solution:
+    weight_function(network.settings)
+    solution = _solve(network, log)
+    robust = network.settings.estimator != "least-squares"
+    misfits = control.misfits(solution.problem, solution.outcome)
+    while robust and misfits and len(solution.released) < MOST_RELEASED:
+        better = _with_release(solution, misfits, log)
+        if better is None:
+            break
+        solution, misfits = better, control.misfits(better.problem, better.outcome)
+    for misfit in solution.released:
+        name = network.points.ids[misfit.point]
+        shift = solution.state.geometry.shift_from(solution.problem.start)[misfit.point]
+        words = misfit._replace(shift=shift).in_words(network)
+        log.warn(
+            "control-misfit",
+            f"{words} It was adjusted as a new point. Check its coordinates and its mark.",
+            name,
+            [name],
+        )
+    if misfits:
+        names = [network.points.ids[each.point] for each in misfits if each.statistic > 0.9 * misfits[0].statistic]
+        others = [name for name in dict.fromkeys(names) if name != names[0]]
+        rivals = f" An error in {listing(others)} would look the same." if others else ""
+        log.warn("control-misfit", f"{misfits[0].in_words(network)}{rivals} Check it, or make it new.", names[0], names)
+    if network.settings.reweight != "none":
+        describe(solution.reweighting, network.settings.reweight, log)
+    if solution.outcome.estimate and not solution.outcome.estimate.converged:
+        log.warn("robust", "The robust weights did not settle. Use the automatic outlier search.")
+    _verify(solution)
+    return solution
+
+
+def _with_release(solution: Solution, misfits: list[control.Misfit], log: Log) -> Solution | None:
+    """The solution with the likeliest misfit freed, if that is clearly better and clearly that point's fault."""
+    trials = []
+    for misfit in misfits[:3]:
+        try:
+            freed = _solve(control.released(solution.network, misfit), log.quiet())
+        except NetworkError:
+            continue
+        if control.is_better(freed.outcome, solution.outcome, misfit):
+            trials.append(replace(freed, released=[*solution.released, misfit]))
+    if not trials:
+        return None
+    scale = np.min([trial.outcome.judgement.scale for trial in trials], axis=0)
+    trials.sort(key=lambda trial: trial.outcome.cost(scale))
+    rivals = [trial for trial in trials[1:] if trial.released[-1].point != trials[0].released[-1].point]
+    if rivals and abs(rivals[0].outcome.cost(scale) - trials[0].outcome.cost(scale)) < 1:
+        return None
+    return trials[0]
+
+
+def _solve(network: Network, log: Log) -> Solution:
+    settings = network.settings
+    problem = Problem.solvable(network, log)
+    rules = Rules(settings, network.groups[1], network.observations.vectors, progress=log.creep)
+    try:
+        start = None if settings.estimator == "least-squares" else screen(problem)
+        outcome = _estimate(problem, rules, start, None)
+        reweighting = Reweighting.none(problem)
+        # Gross errors would inflate a factor, and a wrong factor would hide or invent them: alternate until both rest.
+        for _ in range(MOST_ROUNDS if settings.reweight != "none" else 0):
+            reweighting = reweight(problem, outcome, reweighting)
+            problem.reweight(reweighting.covariance)
+            before, outcome = outcome, _estimate(problem, rules, start, outcome)
+            if np.count_nonzero(before.fit.kept != outcome.fit.kept) <= len(rules.group) // 5000:
+                break
+    except Singular:
+        problem.refuse_if_singular()
+        raise NetworkError(_ILL_CONDITIONED, "ill-conditioned") from None
+    return Solution(problem, outcome, reweighting)
+
+
+def _estimate(problem: Problem, rules: Rules, start: np.ndarray | None, before: Outcome | None) -> Outcome:
+    if start is None:
+        return Outcome(problem.converge(), rules)
+    for _ in range(MOST_ROUNDS):
+        outcome = estimate(problem.model, rules, start, before)
+        state = problem.state
+        problem.move(outcome.solution.correction)
+        if outcome.estimate is None and is_linear(problem, outcome.fit.residual, 0.05):
+            return Outcome(problem.converge(outcome.fit.weights), rules)
+        # The design matrix must be right too: a step of 1 mm turns a sight of 100 m by only 1e-5.
+        small = np.abs(outcome.solution.correction[: problem.linearisation.coordinate_count]).max(initial=0) < 1e-3
+        if small or (rules.settings.estimator == "l1" and is_linear(problem, outcome.solution.residual, 1e-3)):
+            break
+        before = outcome
+    if outcome.estimate is None:
+        return Outcome(problem.converge(outcome.fit.weights), rules)
+    if not is_linear(problem, outcome.solution.residual, 0.1):
+        raise NetworkError("The robust estimate does not converge. Use the automatic outlier search.", "no-convergence")
+    problem.move_to(state)
+    return outcome
+
+
+_ILL_CONDITIONED = (
+    "The arithmetic cannot carry this network: its sigmas lie too far apart. Raise the smallest, "
+    "or make such a point fixed."
+)
+
+
+def _verify(solution: Solution) -> None:
+    """The redundancies must sum to the degrees of freedom. If they do not, rounding has eaten the inverse."""
+    fit = solution.outcome.fit
+    if abs(fit.redundancy.sum() - fit.dof) > 0.02 + 1e-6 * len(fit.residual):
+        solution.problem.refuse_if_singular()
+        raise NetworkError(_ILL_CONDITIONED, "ill-conditioned")

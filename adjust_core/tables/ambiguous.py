@@ -1,0 +1,46 @@
+"""Names with two meanings. They count only where the data settle which is meant.
+
+`az` is an azimuth, or a French angle zénithal; `dh` a height difference, or a French distance horizontale.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ..errors import InputError
+
+MEANINGS = {"az": ("azimuth", "zenith"), "dh": ("height_diff", "distance")}
+
+
+def settle(name: str, values: np.ndarray, others: Collection[str], table: str) -> str:
+    """The type that `name` stands for, given its values and the table's other types and columns."""
+    values = values[~np.isnan(values)]
+    meaning = _az(values, others) if name == "az" else _dh(values, others)
+    if meaning is None:
+        first, second = MEANINGS[name]
+        raise InputError(
+            f"{table}: '{name}' may mean {first} or {second}, and the values do not show which. "
+            f"Say so in COLUMNS: {first}={name} or {second}={name}.",
+            "ambiguous-column",
+        )
+    return meaning
+
+
+def _az(values: np.ndarray, others: Collection[str]) -> str | None:
+    if "zenith" in others or "azimuth" in others:
+        return "azimuth" if "zenith" in others else "zenith"
+    # Near the horizon in either face, in gon or in degrees.
+    level = (np.abs(values - 95) < 30) | (np.abs(values - 285) < 40)
+    if len(values) >= 3 and level.mean() > 0.9 and ("direction" in others or "slope_distance" in others):
+        return "zenith"
+    return "azimuth" if len(values) >= 3 and level.mean() < 0.6 and "slope_distance" not in others else None
+
+
+def _dh(values: np.ndarray, others: Collection[str]) -> str | None:
+    if (values < 0).any() or "distance" in others or "length_km" in others:
+        return "height_diff"
+    # Sights round a station that all rise, by more than a staff is long, are not levelling.
+    sighted = "direction" in others or "angle" in others or "height_diff" in others
+    return "distance" if sighted and len(values) >= 3 and np.median(values) > 10 else None

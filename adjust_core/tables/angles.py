@@ -1,0 +1,75 @@
+"""Angles as written into radians, with the face in which each was read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import kinds, units
+from ..averages import circular_medians
+from ..log import Log
+from ..network import Network, Observations, numbered
+
+UNIT_CODES = {"gon": units.CODE["gon"], "degrees": units.CODE["deg"], "packed": units.CODE["packed"]}
+# Two faces differ by half a circle, to within the instrument's errors.
+HALF_CIRCLE_WITHIN = 0.01
+
+
+def in_radians(draft: Network, unit_of_table: Sequence[str], log: Log) -> Network:
+    """`unit_of_table` applies to the angles that name no unit."""
+    observations = draft.observations
+    angular = observations.angular
+    default = np.array([UNIT_CODES[name] for name in (*unit_of_table, "gon")])[observations.table]
+    unit = np.where(angular & (observations.unit == units.UNSTATED), default, observations.unit)
+    packed = unit == units.CODE["packed"]
+    value = observations.value.copy()
+    value[packed] = units.unpack_degrees(value[packed])
+    value[angular] *= units.SIZE[unit[angular]]
+    sigma_unit = np.where(observations.sigma_unit == units.UNSTATED, units.SMALL[unit], observations.sigma_unit)
+    sigma = np.where(angular, observations.sigma * units.SIZE[sigma_unit], observations.sigma)
+    enabled = observations.enabled.copy()
+    faults = {
+        "is not packed DDD.MMSS: its minutes or seconds reach 60. Check ANGLE_UNIT.": np.isnan(value)
+        & ~np.isnan(observations.value),
+        "is beyond two full circles. Check the value and ANGLE_UNIT.": angular & (np.abs(value) > 4 * np.pi),
+        "is not between 0 and a full circle. An elevation angle must be turned into a zenith angle first.": observations.are(
+            kinds.ZENITH
+        )
+        & (np.abs(value - np.pi) > np.pi + 1e-9),
+    }
+    for message, rows in faults.items():
+        draft.complain(log, rows & enabled, "bad-angle", message)
+        enabled &= ~rows
+    observations = replace(
+        observations, value=value, sigma=sigma, enabled=enabled, unit=np.where(angular, units.FAMILY[unit], unit)
+    )
+    return replace(draft, observations=replace(observations, face=_faces(observations, log)))
+
+
+def _faces(observations: Observations, log: Log) -> np.ndarray:
+    """The zenith angle of a sight tells its face; else the face column; else a second reading half a circle away."""
+    zeniths = np.flatnonzero(observations.are(kinds.ZENITH) & ~np.isnan(observations.value))
+    by_sight = np.zeros(observations.sight.max(initial=0) + 1, int)
+    by_sight[observations.sight[zeniths]] = 1 + (observations.value[zeniths] > np.pi)
+    face = np.where(by_sight[observations.sight] > 0, by_sight[observations.sight], observations.face)
+
+    rows = np.flatnonzero(observations.are(kinds.DIRECTION) & observations.enabled & ~np.isnan(observations.value))
+    aim = numbered(observations.setups[rows], observations.target[rows])
+    first = np.unique(aim, return_index=True)[1]
+    if len(first) < len(rows):
+        reduced = observations.value[rows] - np.pi * (face[rows] == 2)
+        # Readings whose face is told set the standard; where there are none, the first reading is face one.
+        told = face[rows] > 0
+        standard = circular_medians(aim[face[rows] == 1], reduced[face[rows] == 1], len(first))
+        standard = np.where(np.isnan(standard), reduced[first], standard)
+        opposite = np.abs(units.wrap(reduced - standard[aim])) > np.pi - HALF_CIRCLE_WITHIN
+        face[rows[opposite & ~told]] = 2
+        claimed = (face[rows] == 2) & told & (by_sight[observations.sight[rows]] == 0)
+        if claimed.any() and opposite[claimed].mean() > 0.5:
+            face[rows[claimed]] = 1
+            log.info("face", "The directions marked as face two are reduced to face one already.")
+    if (face == 2).any():
+        log.info("face", f"{len(np.unique(observations.sight[face == 2]))} sight(s) are in face two.")
+    return face

@@ -1,0 +1,215 @@
+"""What columns, types and roles are called, in English, French and German."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .. import kinds, units
+from ..errors import InputError, listing
+from ..log import Log
+from ..options import assignments
+from .table import Table
+
+TYPES = {
+    "direction": "hz dir directions horizontal_direction horizontal_circle circle_reading lecture lecture_hz richtung",
+    "angle": "angles winkel",
+    "azimuth": "azimut azimuths",
+    "zenith": "v vz za z_angle zenith_angle zenith_distance zenithal zenithale angle_zenithal distance_zenithale "
+    "zenit zenitwinkel zenitdistanz",
+    "slope_distance": "sd dp di slope slope_dist s_distance distance_inclinee distance_pente distance_oblique "
+    "schraegstrecke schragstrecke schraegdistanz schragdistanz",
+    "distance": "hd dist horizontal_distance distance_horizontale strecke horizontalstrecke horizontaldistanz distanz",
+    "height_diff": "height_difference delta_h levelling leveling denivelee denivele hoehenunterschied hohenunterschied",
+    "dx": "delta_x",
+    "dy": "delta_y",
+    "dz": "delta_z",
+    "grid_azimuth": "grid_bearing gisement richtungswinkel",
+    "grid_distance": "",
+    "de": "delta_e",
+    "dn": "delta_n",
+    "e": "",
+    "n": "",
+    "h": "",
+    # Each of these has two meanings; see `ambiguous.py`.
+    "az": "",
+    "dh": "",
+}
+_SIGMA = "sigma stdev std stddev standard_deviation ecart_type standardabweichung stdabw"
+
+POINT_COLUMNS = {
+    "id": "name point point_id point_name point_no pt pt_id no nr number nom numero matricule punkt punktnummer "
+    "punktname pnr",
+    "e": "x east easting est ost rechts rechtswert lon long longitude",
+    "n": "y north northing nord hoch hochwert lat latitude",
+    "h": "z height elevation elev altitude alt hoehe hohe",
+    "role": "rolle",
+    "role_h": "rolle_h",
+    "sigma_e": "sigma_x",
+    "sigma_n": "sigma_y",
+    "sigma_h": "sigma_z",
+    "geoid": "geoid_height undulation ondulation geoide",
+    "xi": "",
+    "eta": "",
+}
+COVARIANCES = ("cxx", "cxy", "cxz", "cyy", "cyz", "czz")
+_COMMON = {
+    "station": "from at stn standpoint from_point depuis origine von standpunkt",
+    "target": "to foresight fs to_point vers vise point_vise cible nach ziel zielpunkt",
+    "backsight": "bs back arriere point_arriere rueckblick ruckblick",
+    "obs_id": "",
+    "setup": "set mise_en_station aufstellung satz",
+    "sight": "visee",
+    "face": "cercle lage",
+    "hi": "ih instrument_height hauteur_instrument hauteur_station instrumentenhoehe instrumentenhohe",
+    "ht": "th hr hv hp target_height reflector_height prism_height hauteur_voyant hauteur_prisme hauteur_cible "
+    "zielhoehe zielhohe reflektorhoehe reflektorhohe",
+    "length_km": "km longueur_km laenge_km lange_km",
+    "group": "groupe gruppe",
+    "enabled": "active actif aktiv",
+    "note": "notes comment remark remarque commentaire bemerkung",
+    "value_unit": "",
+    "sigma_unit": "",
+    "height_unit": "",
+    "sigma": _SIGMA,
+}
+LONG_COLUMNS = {
+    "type": "kind obs_type typ art",
+    "value": "val reading measured observed valeur mesure wert messwert",
+    **_COMMON,
+    "sigma": _SIGMA + " sd",
+}
+FIELD_BOOK_COLUMNS = {
+    **_COMMON,
+    **TYPES,
+    **{
+        f"sigma_{name}": " ".join(f"{sigma}_{kind} {kind}_{sigma}" for sigma in _SIGMA.split() for kind in spellings)
+        for name, others in TYPES.items()
+        for spellings in [[name, *others.split()]]
+    },
+    **dict.fromkeys(COVARIANCES, ""),
+}
+CORRELATION_COLUMNS = {"obs_a": "", "obs_b": "", "correlation": "rho korrelation"}
+ROLES = {
+    "new": "nouveau inconnu neu neupunkt unknown",
+    "fixed": "fix known control fixe connu appui fest festpunkt",
+    "weighted": "pondere gewichtet stochastisch",
+    "datum": "datumspunkt",
+}
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*|(.+)[ _]([^ _]+)")
+
+
+def plain(name: object) -> str:
+    """A name without case, accents, spaces or punctuation.
+
+    >>> plain(" Point visé ")
+    'pointvise'
+    """
+    letters = unicodedata.normalize("NFKD", str(name).casefold().replace("δ", "d").replace("σ", "sigma"))
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
+def lookup(vocabulary: Mapping[str, str]) -> dict[str, str]:
+    """Each spelling's meaning."""
+    return {plain(spelling): name for name, others in vocabulary.items() for spelling in (name, *others.split())}
+
+
+_EVERY_COLUMN = {**POINT_COLUMNS, **LONG_COLUMNS, **FIELD_BOOK_COLUMNS, **CORRELATION_COLUMNS}
+_KNOWN = {word for each in (POINT_COLUMNS, LONG_COLUMNS, _EVERY_COLUMN) for word in lookup(each)}
+_SPELLINGS = {id(each): lookup(each) for each in (POINT_COLUMNS, LONG_COLUMNS, FIELD_BOOK_COLUMNS)}
+
+
+def split_unit(header: str) -> tuple[str, int]:
+    """A header such as "Hz [gon]" or "sigma_mm" as its plain name and its unit."""
+    match = _BRACKETED.fullmatch(header.strip()) if len(header) < 100 else None
+    if match and plain(header) not in _KNOWN:
+        unit = units.unit_code(match[2] or match[4])
+        if unit is not None:
+            return plain(match[1] or match[3]), unit
+    return plain(header), units.UNSTATED
+
+
+def is_known(header: str) -> bool:
+    return split_unit(header)[0] in _KNOWN
+
+
+def named_outright(setting: str) -> dict[str, str]:
+    """The COLUMNS setting, as the meaning of each plain header. An ignored column means ""."""
+    meanings = {}
+    for name, header in assignments("COLUMNS", setting, "station=Occupied; zenith=Az").items():
+        if name.lower() == "ignore":
+            meanings.update(dict.fromkeys(map(plain, header.split(",")), ""))
+        elif name.lower() in _EVERY_COLUMN:
+            meanings[plain(header)] = name.lower()
+        else:
+            raise InputError(
+                f"COLUMNS: '{name}' is not one of our columns. Put our name first and yours second, "
+                "as in station=Occupied.",
+                "setting",
+            )
+    return meanings
+
+
+@dataclass
+class Columns:
+    """Which of a table's columns has which meaning. `rest` are those that have none."""
+
+    table: Table
+    header: dict[str, str] = field(default_factory=dict)
+    unit: dict[str, int] = field(default_factory=dict)
+    rest: list[str] = field(default_factory=list)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.header
+
+    def cells(self, name: str) -> object:
+        return self.table[self.header[name]]
+
+    def require(self, *names: str) -> None:
+        missing = [name for name in names if name not in self]
+        if missing:
+            raise InputError(
+                f"{self.table.name} has no column for {listing(missing)}; its columns are "
+                f"{listing([name for name in self.table.columns if name[:1] != '$'], 20) or 'none'}. "
+                f"Rename one, or name it in COLUMNS, as in {missing[0]}=YourName.",
+                "missing-column",
+            )
+
+    def describe(self, log: Log) -> None:
+        renamed = [f"'{header}' is {name}" for name, header in self.header.items() if plain(header) != plain(name)]
+        if renamed:
+            log.info("columns", f"{self.table.name}: {listing(renamed, 40)}.")
+        if self.rest:
+            log.info("columns", f"{self.table.name}: not used, and passed on as they are: {listing(self.rest, 40)}.")
+
+
+def match_columns(table: Table, vocabulary: Mapping[str, str], setting: str = "") -> Columns:
+    """A column named outright wins over one with our own name, and that over a synonym."""
+    spellings = _SPELLINGS.get(id(vocabulary)) or lookup(vocabulary)
+    outright = named_outright(setting)
+    claims: dict[str, list[tuple[int, str, int]]] = {}
+    for header in table.columns:
+        word, unit = split_unit(header)
+        name = outright.get(plain(header), outright.get(word))
+        if name in vocabulary:
+            claims.setdefault(name, []).append((0, header, unit))
+        elif name != "" and word in spellings and header[:1] != "$":
+            claims.setdefault(spellings[word], []).append((1 + (word != plain(spellings[word])), header, unit))
+    columns = Columns(table)
+    for name, rivals in claims.items():
+        rivals.sort()
+        if len(rivals) > 1 and rivals[0][0] == rivals[1][0]:
+            raise InputError(
+                f"{table.name}: both '{rivals[0][1]}' and '{rivals[1][1]}' could be the column {name}. "
+                f"Say which in COLUMNS, as in {name}={rivals[0][1]}.",
+                "ambiguous-column",
+            )
+        _, columns.header[name], columns.unit[name] = rivals[0]
+    columns.rest = [header for header in table.columns if header not in columns.header.values() and header[:1] != "$"]
+    return columns
+
+
+TYPE_CODES = {word: kinds.CODE[name] for word, name in lookup(TYPES).items() if name in kinds.CODE}

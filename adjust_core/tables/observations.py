@@ -1,0 +1,251 @@
+"""Observation tables in their three shapes, as one list of scalar observations with the numbers as written."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from .. import kinds, units
+from ..errors import InputError, listing
+from ..log import Log
+from ..network import NO_POINT, Correlations, Observations, numbered, repeats
+from ..settings import Settings
+from . import ambiguous, names
+from .cells import FLAGS, Cells, Numbers, factorise, objects
+from .table import Table
+
+_FACES = {"1": 1, "i": 1, "l": 1, "left": 1, "cg": 1, "f1": 1, "2": 2, "ii": 2, "r": 2, "right": 2, "cd": 2, "f2": 2}
+_NO_TYPE, _AZ, _DH = -1, -2, -3
+
+
+def read_observations(
+    table: Table, point_index: dict[str, int], length_unit: float, settings: Settings, log: Log, planned: bool = False
+) -> tuple[Observations, Correlations, Table]:
+    """One table's observations, the correlations within its vectors, and its unused columns.
+
+    Points that `point_index` lacks are added to it. A faulty row is reported and disabled.
+    """
+    columns = names.match_columns(table, names.LONG_COLUMNS, settings.columns)
+    long = "type" in columns and ("value" in columns or planned)
+    if not long:
+        columns = _field_book_columns(table, columns, settings)
+    columns.require("station")
+    cells = Cells(columns, settings.decimal_separator, log)
+    cells.in_use = cells.words("enabled", FLAGS, 1, "Use 1 or 0.") == 1
+    row, kind, value, sigma = _long_rows(cells, settings, planned) if long else _field_book_rows(cells)
+    columns.describe(log)
+    source = _station_rows(cells, row, kind, long)
+    ends = _ends(cells, point_index, source, row, kind)
+    usable = (ends[0] != NO_POINT) & ((ends[1] != NO_POINT) | kinds.among(kind, kinds.COORDINATES))
+    usable &= (ends[2] != NO_POINT) | (kind != kinds.ANGLE)
+    if (~usable & ~cells.in_use[row]).any():
+        log.info("skipped-rows", f"{table.name}: disabled rows that lack a point's name are left out of the results.")
+    row, kind, ends = row[usable], kind[usable], ends[:, usable]
+    value, sigma = (Numbers(*(part[usable] for part in numbers)) for numbers in (value, sigma))
+    value, sigma = _with_units(cells, "value", row, kind, value), _with_units(cells, "sigma", row, kind, sigma)
+    correlations = Correlations() if long else _covariances(cells, row, kind, sigma)
+    bad_sigma = (sigma.value < 0) | (sigma.ppm < 0) | ((sigma.value == 0) & (sigma.ppm == 0))
+    message = "a sigma must be above zero. Give one, or leave the cell empty for the instrument's."
+    cells.complain(row[bad_sigma], "bad-sigma", message)
+
+    height_unit = cells.units("height_unit")
+    height_size = np.where(height_unit == units.UNSTATED, length_unit, units.SIZE[height_unit])
+    hi, ht = cells.lengths("hi", height_size), cells.lengths("ht", height_size)
+    hi = np.where(np.isnan(hi), hi[source], hi)
+    for name, heights in (("hi", hi), ("ht", ht)):
+        empty = np.isnan(heights[row[kinds.among(kind, (kinds.ZENITH, kinds.SLOPE))]])
+        if empty.any() and not empty.all():
+            log.info("empty-height", f"{table.name}: {name} is empty on some sights, and counts as 0 there.")
+    length = cells.lengths("length_km", 1000.0)
+    cells.complain(row[(kind == kinds.HEIGHT_DIFF) & (length[row] <= 0)], "bad-length", "length_km must be above zero.")
+    setup = cells.texts("setup")
+    observations = Observations.of(
+        kind,
+        ends[0],
+        target=ends[1],
+        backsight=ends[2],
+        obs_id=_given_ids(cells, row, kind),
+        value=value.value,
+        unit=value.unit,
+        sigma=np.where(bad_sigma, np.nan, sigma.value),
+        sigma_ppm=sigma.ppm,
+        sigma_unit=sigma.unit,
+        hi=np.nan_to_num(hi)[row],
+        ht=np.nan_to_num(ht)[row],
+        length=np.where(length > 0, length, np.nan)[row],
+        setup=np.where(setup == "", setup[source], setup)[row],
+        sight=_sights(cells, row, kind, ends) if long else row,
+        face=cells.words("face", _FACES, 0, "Use 1 or 2.")[row],
+        group=cells.texts("group")[row],
+        note=cells.texts("note")[row],
+        row=row,
+    )
+    observations = replace(observations, enabled=(cells.in_use & ~cells.faulty)[row])
+    return observations, correlations, replace(table, columns={name: table[name] for name in columns.rest})
+
+
+def _field_book_columns(table: Table, as_long: names.Columns, settings: Settings) -> names.Columns:
+    columns = names.match_columns(table, names.FIELD_BOOK_COLUMNS, settings.columns)
+    if not any(name in columns for name in names.TYPES):
+        if "type" in as_long or "value" in as_long:
+            as_long.require("type", "value")
+        raise InputError(
+            f"{table.name} holds no observations: it needs the columns type and value, or columns such as direction, "
+            f"distance or dx. Its columns are {listing(list(table.columns), 20) or 'none'}. "
+            "Check that it is the right table, or name them in COLUMNS.",
+            "missing-column",
+        )
+    return columns
+
+
+def _long_rows(cells: Cells, settings: Settings, planned: bool) -> tuple[np.ndarray, np.ndarray, Numbers, Numbers]:
+    outright = {
+        word: kinds.CODE[name] for word, name in names.named_outright(settings.columns).items() if name in kinds.CODE
+    }
+    advice = f"Use one of {listing(kinds.NAME.tolist(), 20)}, or name it in COLUMNS, as in direction=YourName."
+    kind = cells.words("type", {**names.TYPE_CODES, "az": _AZ, "dh": _DH, **outright}, _NO_TYPE, advice)
+    value, sigma = cells.numbers("value"), cells.numbers("sigma", with_ppm=True)
+    for code, name in ((_AZ, "az"), (_DH, "dh")):
+        if (kind == code).any():
+            others = {*kinds.NAME[np.unique(kind[kind >= 0])], *cells.columns.header}
+            meaning = ambiguous.settle(name, value.value[kind == code], others, cells.table.name)
+            cells.log.info("columns", f"{cells.table.name}: the type '{name}' is {meaning}.")
+            kind[kind == code] = kinds.CODE[meaning]
+    blank = (kind == _NO_TYPE) & np.isnan(value.value) & (cells.texts("station") == "")
+    cells.complain((kind == _NO_TYPE) & ~blank & ~cells.faulty, "missing-type", "the type is empty. Give one.")
+    if not planned:
+        empty = np.isnan(value.value) & ~blank & ~cells.faulty
+        cells.complain(empty, "missing-value", "the value is empty. Give one, or disable the row.")
+    row = np.flatnonzero(kind >= 0)
+    return row, kind[row], Numbers(*(part[row] for part in value)), Numbers(*(part[row] for part in sigma))
+
+
+def _field_book_rows(cells: Cells) -> tuple[np.ndarray, np.ndarray, Numbers, Numbers]:
+    columns = cells.columns
+    for name in ambiguous.MEANINGS:
+        if name in columns:
+            meaning = ambiguous.settle(name, cells.numbers(name).value, columns.header, cells.table.name)
+            for old, new in ((name, meaning), (f"sigma_{name}", f"sigma_{meaning}")):
+                if old in columns:
+                    if new in columns:
+                        raise InputError(f"{cells.table.name}: '{old}' repeats {new}. Set COLUMNS to ignore={old}.")
+                    columns.header[new], columns.unit[new] = columns.header.pop(old), columns.unit.pop(old)
+    present = [name for name in kinds.CODE if name in columns]
+    if "sigma" in columns and len({kinds.GROUP[kinds.CODE[name]] for name in present}) > 1:
+        raise InputError(
+            f"{cells.table.name}: the column '{columns.header['sigma']}' could belong to {listing(present)}. "
+            f"Say which in COLUMNS, as in sigma_{present[0]}={columns.header['sigma']}.",
+            "ambiguous-column",
+        )
+    if {"slope_distance", "zenith"} <= set(present) and {"distance", "height_diff"} & set(present):
+        cells.log.warn(
+            "derived-values",
+            f"{cells.table.name} has horizontal distances or height differences beside slope distances and zeniths. "
+            "If the instrument derived them, they count twice: leave them out with ignore= in COLUMNS.",
+        )
+    values = [cells.numbers(name) for name in present]
+    sigmas = [cells.numbers(f"sigma_{name}" if f"sigma_{name}" in columns else "sigma", True) for name in present]
+    filled = np.stack([~np.isnan(numbers.value) for numbers in values], axis=1)
+    idle = np.flatnonzero(~filled.any(axis=1) & ~cells.faulty & (cells.texts("target") != ""))
+    if len(idle):
+        cells.log.warn(
+            "skipped-rows", f"{len(idle)} sight(s) have no value, the first in {cells.table.place(idle[0])}."
+        )
+    row, column = np.nonzero(filled)
+    value, sigma = (Numbers(*(np.stack(part, 1)[row, column] for part in zip(*each))) for each in (values, sigmas))
+    return row, np.array([kinds.CODE[name] for name in present])[column], value, sigma
+
+
+def _station_rows(cells: Cells, row: np.ndarray, kind: np.ndarray, long: bool) -> np.ndarray:
+    """For each row the one that names its station: a field book often does so only on a setup's first sight."""
+    own = np.arange(len(cells.table))
+    if long or not (kind == kinds.DIRECTION).any():
+        return own
+    source = np.maximum.accumulate(np.where(cells.texts("station") != "", own, 0))
+    if (source[row] != row).any():
+        place = cells.table.place(row[source[row] != row][0])
+        cells.log.warn(
+            "station-repeated", f"{place}: where the station is empty, it is that of the row above, as is hi."
+        )
+    return source
+
+
+def _ends(
+    cells: Cells, point_index: dict[str, int], source: np.ndarray, row: np.ndarray, kind: np.ndarray
+) -> np.ndarray:
+    """The index of each observation's station, target and backsight."""
+    ends = []
+    needs = {"station": kind >= 0, "target": ~kinds.among(kind, kinds.COORDINATES), "backsight": kind == kinds.ANGLE}
+    for name, needed in needs.items():
+        if needed.any():
+            cells.columns.require(name)
+        texts, index = cells.distinct(name)
+        index = (index[source] if name == "station" else index)[row]
+        used = np.zeros(len(texts), bool)
+        used[index[needed]] = True
+        codes = [point_index.setdefault(t, len(point_index)) if t and use else NO_POINT for t, use in zip(texts, used)]
+        ends.append(np.where(needed, np.array(codes, int)[index], NO_POINT))
+        cells.complain(row[needed & (ends[-1] == NO_POINT)], "missing-point", f"the {name} is empty. Name the point.")
+    station, target, backsight = ends
+    message = "the station {cell} sights itself. Correct the name, or disable the row."
+    cells.complain(
+        row[((station == target) | (station == backsight)) & (station != NO_POINT)], "self-sight", message, "station"
+    )
+    message = "backsight and target are both {cell}. Correct one, or disable the row."
+    cells.complain(row[(target == backsight) & (target != NO_POINT)], "self-sight", message, "target")
+    return np.stack(ends)
+
+
+def _with_units(cells: Cells, name: str, row: np.ndarray, kind: np.ndarray, numbers: Numbers) -> Numbers:
+    """The unit in a cell wins over that of the unit column."""
+    angular = kinds.ANGULAR[kind]
+    column = cells.units(f"{name}_unit")[row]
+    if "type" not in cells.columns:
+        # In a field book one such column serves the values that it suits.
+        column = np.where(units.ANGULAR[column] == angular, column, units.UNSTATED)
+    unit = np.where(numbers.unit == units.UNSTATED, column, numbers.unit)
+    free = kinds.among(kind, (kinds.EAST, kinds.NORTH)) & (name == "value")
+    wrong = (unit != units.UNSTATED) & (units.ANGULAR[unit] != angular) & ~free & ~np.isnan(numbers.value)
+    wrong |= angular & (numbers.ppm != 0)
+    cells.complain(row[wrong], "wrong-unit", f"the unit of the {name} does not suit the type. Correct one of them.")
+    return numbers._replace(unit=np.where(wrong, units.UNSTATED, unit))
+
+
+def _covariances(cells: Cells, row: np.ndarray, kind: np.ndarray, sigma: Numbers) -> Correlations:
+    """Put the vectors' covariances into `sigma`, and give their correlations."""
+    if not any(name in cells.columns for name in names.COVARIANCES):
+        return Correlations()
+    cells.columns.require(*names.COVARIANCES, "dx", "dy", "dz")
+    entries = np.stack([cells.numbers(name).value for name in names.COVARIANCES], axis=1)
+    place = np.full((len(cells.table), 3), -1)
+    vector = np.flatnonzero(kinds.among(kind, kinds.VECTOR))
+    place[row[vector], kind[vector] - kinds.DX] = vector
+    stated = ~np.isnan(entries).all(axis=1) & (place >= 0).any(axis=1)
+    matrix = np.nan_to_num(entries)[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+    sound = stated & ~np.isnan(entries).any(axis=1) & (np.linalg.eigvalsh(matrix)[:, 0] > 0) & (place >= 0).all(axis=1)
+    message = "cxx to czz are no covariance matrix of a whole vector. Give dx, dy, dz and all six, in m²."
+    cells.complain(stated & ~sound & ~cells.faulty, "bad-covariance", message)
+    matrix, place = matrix[sound], place[sound]
+    spread = np.sqrt(np.einsum("nii->ni", matrix))
+    sigma.value[place], sigma.unit[place], sigma.ppm[place] = spread, units.CODE["m"], 0.0
+    i, j = np.array(list(itertools.combinations(range(3), 2))).T
+    return Correlations(
+        place[:, i].ravel(), place[:, j].ravel(), (matrix[:, i, j] / spread[:, i] / spread[:, j]).ravel()
+    )
+
+
+def _given_ids(cells: Cells, row: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    ids = cells.texts("obs_id")[row]
+    several = (np.bincount(row)[row] > 1) & (ids != "")
+    ids[several] = ids[several] + objects(["." + name for name in kinds.NAME])[kind[several]]
+    return ids
+
+
+def _sights(cells: Cells, row: np.ndarray, kind: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Rows with the same `sight`, else consecutive ones between the same points. A type's repeats are new sights."""
+    label = cells.texts("sight")[row]
+    run = np.cumsum(np.diff(ends[:2], prepend=-2).any(axis=0))
+    pointing = numbered(np.where(label != "", -1 - factorise(label)[1], run), ends[0], ends[1])
+    return numbered(pointing, repeats(pointing * len(kinds.KINDS) + kind))

@@ -1,0 +1,1 @@
+"""Variance components and the other ways of reweighting groups."""
