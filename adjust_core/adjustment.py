@@ -14,6 +14,7 @@ from .checks.model import check_model
 from .errors import InputError, NetworkError
 from .inputs import Inputs, Reading, Source
 from .log import Log
+from .network import Network
 from .result import Result
 from .settings import Settings
 from .solution import Solution, solve
@@ -59,7 +60,7 @@ def run_adjustment(inputs: Inputs, settings: Settings, log: Log) -> Result:
 def solve_checked(reading: Reading, log: Log) -> Solution:
     """Solve, and look for the cause if that fails or fits badly."""
     network = reading.network
-    check_input(reading, log)
+    check_input(network, log)
     try:
         solution = solve(network, log)
     except NetworkError as error:
@@ -82,10 +83,10 @@ def solve_checked(reading: Reading, log: Log) -> Solution:
     return solution
 
 
-def check_input(reading: Reading, log: Log) -> None:
-    point_checks.unused(reading.network, log)
-    point_checks.similar_names(reading.network, log)
-    check_sigma_units(reading.network, log)
+def check_input(network: Network, log: Log) -> None:
+    point_checks.unused(network, log)
+    point_checks.similar_names(network, log)
+    check_sigma_units(network, log)
 
 
 def _is_wild(solution: Solution) -> bool:

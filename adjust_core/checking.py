@@ -75,7 +75,7 @@ def check(inputs: Inputs, settings: Settings, log: Log) -> Checked:
     crs = None
     with as_finding(log):
         reading = Reading(inputs, settings, log, strict=False)
-        check_input(reading, log)
+        check_input(reading.network, log)
         # The network's own log must not hold the tables' errors, or it would refuse at once.
         own = log.quiet()
         try:

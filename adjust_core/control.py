@@ -19,12 +19,16 @@ MARGIN = 5.0
 
 
 class Misfit(NamedTuple):
-    """The plan position (`dimension` 0) or height (1) of a fixed point, and where the observations put it."""
+    """The plan position (`dimension` 0) or height (1) of a fixed point, and where the observations put it.
+
+    Unless it is `convincing`, other gross errors could be the cause, and only a trial can tell.
+    """
 
     point: int
     dimension: int
     statistic: float
     shift: np.ndarray
+    convincing: bool
 
     def in_words(self, network: Network) -> str:
         east, north, up = self.shift * 1000
@@ -74,7 +78,9 @@ def misfits(problem: Problem, outcome: Outcome) -> list[Misfit]:
         ):
             shift = np.zeros(3)
             shift[slice(2, 3) if dimension else slice(0, 2)] = -axes @ step
-            found.append(Misfit(int(point), int(dimension), explained, shift))
+            found.append(
+                Misfit(int(point), int(dimension), explained, shift, (explained - single) / max(rest, 1.0) > 2 * needed)
+            )
     return sorted(found, key=lambda misfit: -misfit.statistic)
 
 

@@ -85,7 +85,7 @@ def solve(network: Network, log: Log) -> Solution:
             name,
             [name],
         )
-    if misfits:
+    if misfits and misfits[0].convincing:
         names = [network.points.ids[each.point] for each in misfits if each.statistic > 0.9 * misfits[0].statistic]
         others = [name for name in dict.fromkeys(names) if name != names[0]]
         rivals = f" An error in {listing(others)} would look the same." if others else ""

@@ -93,7 +93,7 @@ def _in_words(solution: Solution, sigmas: Sigmas, component: Component, used: np
         return f"typically {_figure(math.sqrt(np.median(np.bincount(observations.sight[used], variance)[observations.sight[used]])) / units.MM)} mm"
     texts = {}
     for name in dict.fromkeys(kinds.GROUP[np.unique(observations.kind[used])]):
-        rows = used & (kinds.GROUP == name)[observations.kind]
+        rows = used & (name == kinds.GROUP)[observations.kind]
         unit = units.SMALL[observations.unit[rows][0]]
         constant, label = (sigmas.constant * root)[rows] / units.SIZE[unit], units.NAME[unit]
         if name == "height_diff" and not np.isnan(observations.length[rows]).any():

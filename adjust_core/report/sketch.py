@@ -15,9 +15,9 @@ MOST_LINES, MOST_ELLIPSES, MOST_LABELS = 12_000, 1500, 120
 
 
 class Sketch:
-    def __init__(self, adjusted: AdjustedPoints) -> None:
+    def __init__(self, adjusted: AdjustedPoints, shown: np.ndarray | bool = True) -> None:
         self.adjusted, mapped = adjusted, adjusted.mapped
-        self.placed = np.flatnonzero(~np.isnan(mapped.xy[:, 0]) & adjusted.observed.any(axis=1))
+        self.placed = np.flatnonzero(~np.isnan(mapped.xy[:, 0]) & adjusted.observed.any(axis=1) & shown)
         self.parts: list[str] = []
         self.entries: list[tuple[str, str]] = []
         self.thinned = False
@@ -75,10 +75,10 @@ class Sketch:
     def ellipses(self, rings: np.ndarray, colour: str = BLUE, name: str = "ellipse") -> None:
         self.lines(rings[:, :: 3 if len(rings) > 300 else 1], colour, name)
 
-    def svg(self, scale: float | None = None) -> str:
+    def svg(self, scale: float | None = None, mark_control: bool = True) -> str:
         adjusted, placed = self.adjusted, self.placed
         x, y = self._at(adjusted.mapped.xy)
-        control = (adjusted.role != NEW).any(axis=1)
+        control = (adjusted.role != NEW).any(axis=1) & mark_control
         others = self._thin(placed[~control[placed]], MOST_LINES)
         parts = [*self.parts, charts.dots(x[others], y[others], INK, 5 if len(placed) < 300 else 2)]
         size = 6 if control.sum() < 60 else 3

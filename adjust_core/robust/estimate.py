@@ -122,7 +122,7 @@ def _l1(model: LinearModel, standardiser: Standardiser, rules: Rules) -> Estimat
 
 def _automatic(model: LinearModel, rules: Rules, start: np.ndarray | None, before: Outcome | None) -> Outcome:
     """A Huber start, then every doubted observation tested against the rest, then least squares."""
-    balanced, own_rules, everything = model, rules, model.enabled
+    balanced, own_rules, everything = model, replace(rules, small_groups_apart=True), model.enabled
     for _ in range(3):
         initial = balanced.solve()
         standardiser = Standardiser.of(initial, True)

@@ -14,7 +14,7 @@ from ..linear.model import Fit
 from ..settings import Settings
 
 MAD_TO_SIGMA = 1.4826
-# A group with fewer checked observations takes the pooled scale, unless most of them are far beyond it.
+# A group with fewer checked observations takes the pooled scale.
 SMALL_GROUP = 20
 
 
@@ -22,13 +22,16 @@ SMALL_GROUP = 20
 class Rules:
     """`group` numbers each observation's group; `vectors` lists the three rows of each vector.
 
-    The scale never falls below `least_scale`: 1, unless the covariance was inflated on the way.
+    The scale never falls below `least_scale`: 1, unless the covariance was inflated on the way. With
+    `small_groups_apart`, a small group whose residuals lie mostly far beyond the pooled scale has its own; that is
+    safe only for the residuals of a robust solution.
     """
 
     settings: Settings
     group: np.ndarray
     vectors: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))
     least_scale: np.ndarray | float = 1.0
+    small_groups_apart: bool = False
     progress: Callable[[], None] = lambda: None
 
     @property
@@ -42,7 +45,7 @@ class Rules:
         size, group, groups = np.abs(standardised[counted]), self.group[counted], self.group.max() + 1
         count = np.bincount(group, minlength=groups)
         own, pooled = MAD_TO_SIGMA * np.nan_to_num(medians(group, size, groups)), MAD_TO_SIGMA * np.median(size)
-        stands_alone = (count >= SMALL_GROUP) | ((count >= 6) & (own > 2.5 * max(pooled, 1)))
+        stands_alone = (count >= SMALL_GROUP) | (self.small_groups_apart & (count >= 6) & (own > 2.5 * max(pooled, 1)))
         return np.maximum(np.where(stands_alone, own, pooled)[self.group], self.least_scale)
 
     def trimmed_share(self, tested: int, left_out: int, redundancy: float) -> float:

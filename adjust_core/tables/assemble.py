@@ -60,6 +60,10 @@ def assemble(
         network = replace(
             network, correlations=correlations.joined(_read_correlations(correlation_table, network, log))
         )
+    elif observations.are(kinds.DX).any() and any("redundancy" in source for source in sources):
+        log.warn(
+            "correlations", "A table of residuals does not hold its vectors' correlations. Use the original vectors."
+        )
     if not network.observations.enabled.any():
         log.stop_on_errors()
         raise InputError("No observation is enabled. Check the column enabled.", "no-observations")

@@ -5,7 +5,7 @@ from reference_cases import PLANE, assert_agrees, expected_of
 from shared_data import REFERENCE, needs_shared
 
 from adjust_core import Settings, adjust
-from adjust_core.formats import gama, gama_export
+from adjust_core.formats import gama
 
 pytestmark = needs_shared
 

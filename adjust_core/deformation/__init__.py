@@ -1,0 +1,1 @@
+"""Which points moved between two epochs."""

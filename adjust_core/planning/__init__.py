@@ -1,0 +1,1 @@
+"""Networks that have not been measured: their precision, and simulations of them."""

@@ -1,0 +1,66 @@
+"""netadjust:adjust"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...adjust_core.adjustment import run_adjustment
+from ...adjust_core.report.verdict import verdict
+from ..common import tr
+from . import results
+from .base import Algorithm
+from .job import Job
+
+
+class Adjust(Algorithm):
+    ID, GROUP = "adjust", "adjustment"
+
+    def displayName(self) -> str:
+        return tr("Adjust network")
+
+    def paragraphs(self) -> list[str]:
+        return [
+            tr(
+                "Adjusts total station, levelling and GNSS observations together, and gives coordinates, error "
+                "ellipses, residuals and their tests."
+            ),
+            tr(
+                "Points need an id and a role: fixed, weighted, datum or new. New points need no coordinates. With no "
+                "control the network is adjusted as a free one."
+            ),
+            tr(
+                "Observations come one to a row (type, station, target, value, sigma), as a field book (station, "
+                "target, direction, zenith, slope_distance, hi, ht), or as vectors (dx, dy, dz). Sigmas are in mm and "
+                "in mgon or arc seconds; an empty one takes the instrument's, under Advanced Parameters."
+            ),
+            tr(
+                "If the points have a CRS, measurements count as made on the ground: scale factor and curvature are "
+                "taken care of."
+            ),
+            tr(
+                "To find gross errors, choose the automatic outlier search, or open Vector > Network Adjustment > "
+                "Review Observations afterwards. To weigh techniques against each other, choose LS-VCE."
+            ),
+        ]
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add_points()
+        self.add_observations()
+        self.add_decisions()
+        self.add_options()
+        results.add_point_outputs(self)
+        results.add_observation_outputs(self)
+        results.add_summary_outputs(self)
+        results.add_normals_output(self)
+
+    def perform(self, job: Job) -> dict[str, Any]:
+        result = run_adjustment(job.inputs(), job.settings, job.log)
+        for line in verdict(result):
+            job.feedback.pushInfo(line)
+        numbers = results.numbers(result._summary())
+        return job.deliver(
+            {**results.point_layers(result._adjusted), **results.observation_layers(result)},
+            {"OUTPUT_REPORT": result.to_html, "OUTPUT_JSON": result.to_json, "OUTPUT_NORMALS": result.to_normals},
+            numbers,
+            job.record(numbers),
+        )

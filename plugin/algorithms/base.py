@@ -1,0 +1,209 @@
+"""What all algorithms share: declaring parameters, and turning the core's refusals into QGIS's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...adjust_core.errors import AdjustmentError
+from ...adjust_core.options import Option, options_of
+from ...adjust_core.settings import Settings
+from ..common import icon, tr
+from ..sources import text_path
+from .job import Job
+
+SourceType = QgsProcessing.SourceType
+READING = ("angle_unit", "length_unit", "columns", "encoding", "decimal_separator")
+POSITIONS = ("crs", "model", "coordinates_from")
+SIGMAS = ("sigma_direction", "sigma_zenith", "sigma_distance", "sigma_levelling", "sigma_gnss", "sigma_centring")
+EARTH = ("curvature", "refraction", "geoid", "mean_height", "gnss_frame")
+ROBUST = ("estimator", "tuning", "cumulative", "robust_scale", "standardise", "alpha")
+WEIGHTS = ("gnss_extra", "gnss_centring", "group_by", "group_factors")
+_GROUPS = {
+    "adjustment": ("Adjustment", "netadjust"),
+    "data": ("Data", "data"),
+    "planning": ("Planning and monitoring", "plan"),
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    ID: ClassVar[str]
+    GROUP: ClassVar[str]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.job: Job | None = None
+
+    def paragraphs(self) -> list[str]:
+        """The help text."""
+        raise NotImplementedError
+
+    def perform(self, job: Job) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.ID
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return tr(_GROUPS[self.GROUP][0])
+
+    def icon(self) -> QIcon:
+        return icon(_GROUPS[self.GROUP][1])
+
+    def shortHelpString(self) -> str:
+        return "\n".join(escape(paragraph, quote=False) for paragraph in self.paragraphs())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        """As QGIS does, except that a text file need not be one that QGIS can open, and CRSs may differ."""
+        for definition in self.parameterDefinitions():
+            value = parameters.get(definition.name())
+            if definition.type() in ("source", "multilayer"):
+                others = [
+                    each for each in (value if isinstance(value, list) else [value]) if not text_path(each, context)
+                ]
+                if value and not others:
+                    continue
+                value = others if isinstance(value, list) else value
+            if value is None and definition.defaultValue() is not None:
+                continue
+            if not definition.checkValueIsAcceptable(value, context):
+                message = tr("{0} ({1}) is missing, or cannot be used: {2}")
+                return False, message.format(
+                    definition.description(), definition.name(), "" if value is None else value
+                ).rstrip(": ")
+        return True, ""
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self.job = Job(self, parameters, context)
+        return True
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        job, self.job = self.job or Job(self, parameters, context), None
+        try:
+            job.begin(context, feedback)
+            return self.perform(job)
+        except AdjustmentError as error:
+            message = str(error)
+        except MemoryError:
+            message = tr("Out of memory. Close other programs, or split the network.")
+        raise QgsProcessingException(message)
+
+    def add(self, parameter: Any, help: str, advanced: bool = False) -> None:
+        parameter.setHelp(help)
+        if advanced:
+            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        self.addParameter(parameter)
+
+    def add_table(self, name: str, label: str, help: str, optional: bool = False, advanced: bool = False) -> None:
+        self.add(
+            QgsProcessingParameterFeatureSource(name, label, [SourceType.TypeVector], optional=optional), help, advanced
+        )
+
+    def add_files(self, name: str, label: str, help: str) -> None:
+        self.add(QgsProcessingParameterMultipleLayers(name, label, SourceType.TypeFile), help)
+
+    def add_points(self, optional: bool = True) -> None:
+        help = tr(
+            "A point layer or a table with id, e and n (or geometry), h, and role: new, fixed, weighted or datum. "
+            "Points that only the observations mention are new points."
+        )
+        self.add_table("POINTS", tr("Points"), help, optional)
+
+    def add_observations(self, optional: bool = False, suffix: str = "", epoch: str = "") -> None:
+        help = tr(
+            "One observation a row (type, station, target, value, sigma); or one sight a row, with columns such as "
+            "direction, zenith and slope_distance; or GNSS vectors (dx, dy, dz)."
+        )
+        self.add_table(f"OBSERVATIONS{suffix}", tr("Observations") + epoch, help, optional)
+        more = QgsProcessingParameterMultipleLayers(
+            f"MORE_OBSERVATIONS{suffix}", tr("More observations") + epoch, SourceType.TypeVector, optional=True
+        )
+        self.add(more, tr("Further tables, each in any of the three shapes."), bool(epoch))
+        help = tr("A table of obs_a, obs_b and correlation, for any two observations.")
+        self.add_table(f"CORRELATIONS{suffix}", tr("Correlations") + epoch, help, True, True)
+
+    def add_decisions(self) -> None:
+        help = tr("The review panel's table of observations to exclude or restore.")
+        self.add_table("DECISIONS", tr("Review decisions"), help, True, True)
+
+    def add_options(self, settings: Any = Settings, names: Iterable[str] | None = None, defaults: Any = None) -> None:
+        """Parameters for the fields of a settings class, in its order."""
+        wanted = None if names is None else set(names)
+        for name, (described, default) in options_of(settings).items():
+            if wanted is None or name in wanted:
+                self.add_option(name.upper(), described, default if defaults is None else getattr(defaults, name))
+
+    def add_option(self, name: str, described: Option, default: Any) -> None:
+        label, kind, keys = tr(described.label), described.kind, list(described.choices)
+        labels = [tr(each) for each in described.choices.values()]
+        if kind == "choice":
+            parameter = QgsProcessingParameterEnum(name, label, labels, defaultValue=keys.index(default))
+        elif kind == "choices":
+            parameter = QgsProcessingParameterEnum(
+                name, label, labels, True, [keys.index(each) for each in default] or None, True
+            )
+        elif kind in ("number", "integer"):
+            number = (
+                QgsProcessingParameterNumber.Type.Double
+                if kind == "number"
+                else QgsProcessingParameterNumber.Type.Integer
+            )
+            bounds = max(described.low, -1e12), min(described.high, 1e12)
+            parameter = QgsProcessingParameterNumber(name, label, number, default, default is None, *bounds)
+        elif kind == "flag":
+            parameter = QgsProcessingParameterBoolean(name, label, default)
+        elif kind == "crs":
+            parameter = QgsProcessingParameterCrs(name, label, optional=True)
+        elif kind == "file":
+            parameter = QgsProcessingParameterFile(name, label, optional=True)
+        else:
+            parameter = QgsProcessingParameterString(name, label, default or None, optional=True)
+        self.add(parameter, tr(described.help), described.advanced)
+
+    def add_layer_output(
+        self, name: str, label: str, help: str, kind: Any = SourceType.TypeVector, usual: bool = True
+    ) -> None:
+        self.add(QgsProcessingParameterFeatureSink(name, label, kind, optional=True, createByDefault=usual), help)
+
+    def add_file_output(self, name: str, label: str, help: str, file_filter: str, usual: bool = True) -> None:
+        self.add(
+            QgsProcessingParameterFileDestination(name, label, file_filter, optional=True, createByDefault=usual), help
+        )
+
+    def add_report(self) -> None:
+        self.add_file_output(
+            "OUTPUT_REPORT", tr("Report"), tr("One HTML file that loads nothing else."), tr("HTML files (*.html)")
+        )
+
+    def add_numbers(self, numbers: dict[str, str], flags: dict[str, str] | None = None) -> None:
+        for name, label in numbers.items():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, label in (flags or {}).items():
+            self.addOutput(QgsProcessingOutputBoolean(name, label))

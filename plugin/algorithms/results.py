@@ -1,0 +1,126 @@
+"""The outputs that adjust, design and combine have in common."""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ...adjust_core.earth.crs import Crs
+from ...adjust_core.outputs.observations import sight_lines
+from ...adjust_core.outputs.points import AdjustedPoints, Ellipses
+from ...adjust_core.result import Result
+from ...adjust_core.tables.table import Table
+from ..common import tr
+from ..sinks import Layer
+from .base import Algorithm, SourceType
+
+
+def definition(crs: Crs | None) -> str:
+    return crs.definition if crs else ""
+
+
+def add_point_outputs(algorithm: Algorithm) -> None:
+    add = algorithm.add_layer_output
+    add(
+        "OUTPUT_POINTS",
+        tr("Adjusted points"),
+        tr("Every point, with standard deviations and its ellipse in mm."),
+        SourceType.TypeVectorPoint,
+    )
+    add(
+        "OUTPUT_ELLIPSES",
+        tr("Error ellipses"),
+        tr("Magnified by the figure in the column scale."),
+        SourceType.TypeVectorPolygon,
+    )
+    add(
+        "OUTPUT_RELATIVE",
+        tr("Relative ellipses"),
+        tr("Between each two points that an observation joins."),
+        SourceType.TypeVectorPolygon,
+        False,
+    )
+
+
+def add_observation_outputs(algorithm: Algorithm) -> None:
+    add = algorithm.add_layer_output
+    add(
+        "OUTPUT_RESIDUALS",
+        tr("Residuals"),
+        tr("A line for each observation, with its test and its reliability."),
+        SourceType.TypeVectorLine,
+    )
+    add("OUTPUT_ORIENTATIONS", tr("Orientations"), tr("The azimuth of each circle's zero."), usual=False)
+    add("OUTPUT_GROUPS", tr("Groups"), tr("Each group's redundancy, variance factor and resulting sigma."), usual=False)
+    add(
+        "OUTPUT_PARAMETERS",
+        tr("Extra unknowns"),
+        tr("Their estimates, standard deviations and significance."),
+        usual=False,
+    )
+
+
+def add_summary_outputs(algorithm: Algorithm) -> None:
+    algorithm.add_report()
+    algorithm.add_file_output(
+        "OUTPUT_JSON", tr("JSON"), tr("Everything, for programs."), tr("JSON files (*.json)"), False
+    )
+    numbers = {
+        "SIGMA0": tr("sigma0, a posteriori over a priori"),
+        "DOF": tr("Degrees of freedom"),
+        "DEFECT": tr("Datum defect"),
+        "ITERATIONS": tr("Iterations"),
+        "OUTLIERS": tr("Outliers"),
+    }
+    algorithm.add_numbers(numbers, {"GLOBAL_TEST_PASSED": tr("Global test passed")})
+
+
+def add_normals_output(algorithm: Algorithm) -> None:
+    help = tr("Saved for 'Combine adjustments'.")
+    algorithm.add_file_output("OUTPUT_NORMALS", tr("Normal equations"), help, tr("Normal equations (*.npz)"), False)
+
+
+def ellipse_layer(ellipses: Ellipses, adjusted: AdjustedPoints, scale: float, relative: bool = False) -> Layer:
+    details = {"scale": scale, "confidence": adjusted.settings.confidence, "relative": relative}
+    crs = definition(adjusted.mapped.crs)
+    layer = Layer.of(ellipses.table, QgsWkbTypes.Type.Polygon, ellipses.rings(), crs, "ellipses", **details)
+    if not np.isnan(adjusted.mapped.xy).all():
+        # Also with nothing to draw, so that a map keeps the same kind of layer from run to run.
+        layer.geometry_type, layer.crs = QgsWkbTypes.Type.Polygon, crs
+    return layer
+
+
+def point_layers(adjusted: AdjustedPoints, table: Table | None = None) -> dict[str, Callable[[], Layer]]:
+    def points() -> Layer:
+        details: dict[str, Any] = {"spacing": adjusted.spacing}
+        shifts = np.nan_to_num(np.hypot(adjusted.table["shift_e"], adjusted.table["shift_n"])) / 1000
+        if shifts.any():
+            per_metre = np.nanmedian(np.linalg.norm(adjusted.mapped.jacobian, axis=2), axis=0)
+            details.update(shift_scale=adjusted.magnification(shifts), units_per_mm=(per_metre / 1000).tolist())
+        return Layer.of_points(adjusted.table if table is None else table, definition(adjusted.mapped.crs), **details)
+
+    return {
+        "OUTPUT_POINTS": points,
+        "OUTPUT_ELLIPSES": lambda: ellipse_layer(adjusted.ellipses, adjusted, adjusted.scale),
+        "OUTPUT_RELATIVE": lambda: ellipse_layer(adjusted.relative_ellipses, adjusted, adjusted.scale, True),
+    }
+
+
+def observation_layers(result: Result) -> dict[str, Callable[[], Layer]]:
+    def residuals() -> Layer:
+        mapped = result._adjusted.mapped
+        lines = sight_lines(result._solution.network, mapped)
+        return Layer.of(result.residuals, QgsWkbTypes.Type.LineString, lines, definition(mapped.crs), "residuals")
+
+    return {
+        "OUTPUT_RESIDUALS": residuals,
+        "OUTPUT_ORIENTATIONS": lambda: Layer(result.orientations),
+        "OUTPUT_GROUPS": lambda: Layer(result.groups),
+        "OUTPUT_PARAMETERS": lambda: Layer(result.parameters),
+    }
+
+
+def numbers(summary: dict[str, Any]) -> dict[str, Any]:
+    return {name.upper(): value for name, value in summary.items()}

@@ -1,0 +1,62 @@
+"""Translation, icons, and what differs between QGIS versions."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from typing import Any
+
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField
+from qgis.PyQt import QtCore
+from qgis.PyQt.QtGui import QIcon
+
+ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+PLAIN_TYPES = {str, int, float, bool, type(None)}
+
+
+def tr(text: str) -> str:
+    return QtCore.QCoreApplication.translate("NetworkAdjustment", text)
+
+
+def icon(name: str) -> QIcon:
+    return QIcon(os.path.join(ROOT, "icons", f"{name}.svg"))
+
+
+def missing_packages() -> str:
+    """How to get the Python packages that this QGIS lacks; empty if it has them. pyproj matters only with a CRS."""
+    try:
+        for name in ("numpy", "scipy.sparse"):
+            importlib.import_module(name)
+    except ImportError:
+        return tr(
+            "Network Adjustment needs the Python packages numpy and scipy, and pyproj for a CRS. On Windows, run "
+            "'python -m pip install scipy pyproj' in the OSGeo4W Shell. On Debian or Ubuntu, install python3-scipy and "
+            "python3-pyproj. On macOS, run pip with the Python inside QGIS.app. Then restart QGIS."
+        )
+    return ""
+
+
+def field(name: str, kind: type) -> QgsField:
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types = QtCore.QMetaType.Type
+        return QgsField(name, {str: types.QString, int: types.LongLong, float: types.Double}[kind])
+    types = QtCore.QVariant
+    return QgsField(name, {str: types.String, int: types.LongLong, float: types.Double}[kind])
+
+
+def plain(value: Any) -> Any:
+    """An attribute as a Python value: None for NULL, and text for dates and the like."""
+    if value.__class__ in PLAIN_TYPES:
+        return value
+    if hasattr(value, "isNull") and value.isNull():
+        return None
+    if isinstance(value, (QtCore.QDate, QtCore.QTime, QtCore.QDateTime)):
+        return value.toString(QtCore.Qt.DateFormat.ISODate)
+    return str(value)
+
+
+def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
+    """Empty for no CRS. A GeoPackage stores "none" as a placeholder that QGIS calls valid."""
+    if not crs.isValid() or crs.description().lower().startswith("undefined"):
+        return ""
+    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)

@@ -1,0 +1,96 @@
+"""Loading a run's layers: styled, in one group, and tied to a record from which the run can be repeated."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from typing import Any, ClassVar
+
+from qgis.core import QgsLayerTreeGroup, QgsProcessingLayerPostProcessorInterface, QgsProject
+
+from . import styles
+
+RECORD_FORMAT = 1
+RUN, OUTPUT, PLACE = "netadjust/run", "netadjust/output", "netadjust/place"
+# From the top of the group down; tables come last.
+ORDER = ("findings", "points", "shifts", "suggestions", "ellipses", "residuals", "raster")
+
+
+def read_record(project: QgsProject, run: str) -> dict[str, Any] | None:
+    """A run's parameters and summary; None if the project has none that this version understands."""
+    try:
+        record = json.loads(project.readEntry("netadjust", f"runs/{run}")[0])
+        return record if record["format"] <= RECORD_FORMAT else None
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def write_record(project: QgsProject, run: str, record: dict[str, Any]) -> None:
+    # In the project rather than on the layers, whose properties a change of style would set back.
+    project.writeEntry("netadjust", f"runs/{run}", json.dumps({**record, "format": RECORD_FORMAT}))
+
+
+def layers_of(project: QgsProject, run: str) -> dict[str, Any]:
+    return {
+        layer.customProperty(OUTPUT): layer
+        for layer in project.mapLayers().values()
+        if layer.customProperty(RUN) == run
+    }
+
+
+class Run:
+    """What the layers of one run share."""
+
+    def __init__(self, title: str, record: dict[str, Any] | None) -> None:
+        self.id, self.title, self.record = f"run{uuid.uuid4().hex}", title, record
+
+    def announce(self, context: Any, output: str, destination: str, style: str, details: dict[str, Any]) -> None:
+        if context.willLoadLayerOnCompletion(destination):
+            if context.project() and not self.title[-1].isdigit():
+                groups = context.project().layerTreeRoot()
+                self.title += next(
+                    f" {number}" for number in range(1, 10**6) if not groups.findGroup(f"{self.title} {number}")
+                )
+            loading = context.layerToLoadOnCompletionDetails(destination)
+            place = ORDER.index(style) if style in ORDER else len(ORDER)
+            # From QGIS 3.32 on, Processing makes the group itself.
+            grouped = hasattr(loading, "groupName")
+            if grouped:
+                loading.groupName, loading.layerSortKey = self.title, len(ORDER) - place
+            loading.setPostProcessor(Finisher(self, output, style, details, None if grouped else place))
+
+
+class Finisher(QgsProcessingLayerPostProcessorInterface):
+    # QGIS takes over the C++ object but not the Python one, which must outlive the run.
+    waiting: ClassVar[list[Finisher]] = []
+
+    def __init__(self, run: Run, output: str, style: str, details: dict[str, Any], place: int | None) -> None:
+        super().__init__()
+        self.run, self.output, self.style, self.details, self.place = run, output, style, details, place
+        Finisher.waiting.append(self)
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        project = context.project() or QgsProject.instance()
+        layer.setCustomProperty(RUN, self.run.id)
+        layer.setCustomProperty(OUTPUT, self.output)
+        if self.run.record:
+            write_record(project, self.run.id, self.run.record)
+        styles.apply(layer, self.style, self.details)
+        if self.place is not None:
+            self._group(project, layer)
+        if self in Finisher.waiting:
+            Finisher.waiting.remove(self)
+
+    def _group(self, project: QgsProject, layer: Any) -> None:
+        root = project.layerTreeRoot()
+        node = root.findLayer(layer.id())
+        if node is None:
+            return
+        group: QgsLayerTreeGroup = root.findGroup(self.run.title) or root.insertGroup(0, self.run.title)
+        moved = node.clone()
+        moved.setCustomProperty(PLACE, self.place)
+        moved.setExpanded(True)
+        group.insertChildNode(
+            sum(int(child.customProperty(PLACE, 0)) <= (self.place or 0) for child in group.children()), moved
+        )
+        node.parent().removeChildNode(node)

@@ -1,0 +1,51 @@
+"""The review on the map canvas: showing a sight, and picking the observations on a line."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsFeatureRequest, QgsGeometry, QgsRectangle, QgsVectorLayer
+from qgis.gui import QgsMapTool, QgsMapToolEmitPoint, QgsRubberBand
+from qgis.PyQt.QtGui import QColor
+
+
+class OnMap:
+    def __init__(self, canvas: Any) -> None:
+        self.canvas = canvas
+        self.band: QgsRubberBand | None = None
+        self.tool = QgsMapToolEmitPoint(canvas)
+
+    def highlight(self, layer: QgsVectorLayer, geometry: QgsGeometry, zoom: bool) -> None:
+        self.clear()
+        if geometry.isEmpty():
+            return
+        self.band = QgsRubberBand(self.canvas)
+        self.band.setToGeometry(geometry, layer)
+        self.band.setColor(QColor(0, 190, 255, 110))
+        self.band.setWidth(11)
+        if zoom:
+            box = self.canvas.mapSettings().layerExtentToOutputExtent(layer, geometry.boundingBox())
+            # Wide enough to show the neighbours that check the sight.
+            box.grow(1.2 * max(box.width(), box.height()))
+            if not box.isEmpty():
+                self.canvas.setExtent(box)
+            self.canvas.refresh()
+
+    def clear(self) -> None:
+        if self.band is not None:
+            self.canvas.scene().removeItem(self.band)
+            self.band = None
+
+    def select_at(self, layer: QgsVectorLayer, point: Any) -> None:
+        reach = QgsMapTool.searchRadiusMU(self.canvas)
+        box = QgsRectangle(point.x() - reach, point.y() - reach, point.x() + reach, point.y() + reach)
+        request = QgsFeatureRequest(self.canvas.mapSettings().mapToLayerCoordinates(layer, box))
+        layer.selectByIds(
+            [feature.id() for feature in layer.getFeatures(request.setFlags(QgsFeatureRequest.Flag.ExactIntersect))]
+        )
+
+    def shut_down(self) -> None:
+        self.clear()
+        self.canvas.unsetMapTool(self.tool)
+        self.tool.setParent(None)
+        self.tool.deleteLater()

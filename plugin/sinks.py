@@ -1,0 +1,129 @@
+"""The core's tables as layers."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsFeatureSink, QgsFields, QgsGeometry, QgsWkbTypes
+
+from ..adjust_core.errors import InputError
+from ..adjust_core.log import Log
+from ..adjust_core.outputs.columns import describe
+from ..adjust_core.tables.table import Table
+from ..adjust_core.tables.text import guarded
+from . import common
+from .common import tr
+
+_TYPES = QgsWkbTypes.Type
+ROWS_AT_ONCE = 5000
+
+
+@dataclass
+class Layer:
+    """A table with, if it has any, one geometry in WKB for each row. `style` and `details` say how to draw it."""
+
+    table: Table
+    geometry_type: Any = _TYPES.NoGeometry
+    shapes: Sequence[bytes | None] = ()
+    crs: str = ""
+    style: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, table: Table, geometry_type: Any, corners: np.ndarray, crs: str, style: str, **details: Any) -> Layer:
+        """`corners` is rows × vertices × 2; vertices that are NaN are left out. With none at all, it is a table."""
+        present = ~np.isnan(corners).any(axis=2)
+        if not present.any():
+            return cls(table, style=style, details=details)
+        data, counts = np.ascontiguousarray(corners[present], "<f8").tobytes(), present.sum(axis=1)
+        least, heads = (1, {1: struct.pack("<BI", 1, 1)}) if geometry_type == _TYPES.Point else (2, {})
+        for count in np.unique(counts[counts > 1]).tolist():
+            polygon = geometry_type == _TYPES.Polygon
+            heads[count] = struct.pack("<BIII", 1, 3, 1, count) if polygon else struct.pack("<BII", 1, 2, count)
+        ends = (16 * np.cumsum(counts)).tolist()
+        shapes = [
+            heads[count] + data[end - 16 * count : end] if count >= least else None
+            for count, end in zip(counts.tolist(), ends)
+        ]
+        return cls(table, geometry_type, shapes, crs, style, details)
+
+    @classmethod
+    def of_points(cls, table: Table, crs: str, style: str = "points", **details: Any) -> Layer:
+        xy = np.array([table.cells("e"), table.cells("n")], float).T
+        return cls.of(table, _TYPES.Point, xy[:, None], crs, style, **details)
+
+    @classmethod
+    def of_groups(cls, table: Table, groups: Iterable[list[list[float]]], crs: str, style: str) -> Layer:
+        """One multipoint for each row."""
+        shapes = [
+            struct.pack("<BII", 1, 4, len(group)) + b"".join(struct.pack("<BIdd", 1, 1, *xy) for xy in group)
+            if group
+            else None
+            for group in groups
+        ]
+        return cls(table, _TYPES.MultiPoint, shapes, crs, style) if any(shapes) else cls(table, style=style)
+
+    @property
+    def qgis_crs(self) -> QgsCoordinateReferenceSystem:
+        return QgsCoordinateReferenceSystem(
+            self.crs if self.crs.startswith("EPSG:") or not self.crs else f"WKT:{self.crs}"
+        )
+
+    def fields(self) -> QgsFields:
+        fields = QgsFields()
+        for name in self.table.columns:
+            fields.append(common.field(name, describe(self.table, name).type))
+        return fields
+
+    def write(self, sink: Any, destination: str, log: Log) -> None:
+        as_text = destination.lower().endswith(".csv")
+        types = {name: describe(self.table, name).type for name in self.table.columns}
+        feature, geometry, fast = QgsFeature(), QgsGeometry(), QgsFeatureSink.Flag.FastInsert
+        for first in range(0, len(self.table), ROWS_AT_ONCE):
+            log.tick()
+            part = self.table.take(np.arange(first, min(first + ROWS_AT_ONCE, len(self.table))))
+            columns = [_typed(part.cells(name), kind, as_text) for name, kind in types.items()]
+            for row, shape in zip(zip(*columns), self.shapes[first : first + ROWS_AT_ONCE] or [None] * len(part)):
+                feature.setAttributes(list(row))
+                if shape:
+                    geometry.fromWkb(shape)
+                    feature.setGeometry(geometry)
+                else:
+                    feature.clearGeometry()
+                # A sink that refuses a feature says so only here.
+                if not sink.addFeature(feature, fast):
+                    raise InputError(
+                        tr("{0} cannot be written: {1}").format(destination, sink.lastError()), "unwritable"
+                    )
+
+
+def _typed(cells: list[Any], kind: type, as_text: bool) -> list[Any]:
+    if not set(map(type, cells)) <= {kind, type(None)}:
+        cells = [None if cell is None else kind(cell) for cell in cells]
+    return [guarded(cell) for cell in cells] if as_text and kind is str else cells
+
+
+def remove_output(destination: str) -> None:
+    """Take away a layer that was being written when the run stopped."""
+    from osgeo import gdal
+
+    path, _, layer = destination.partition("|layername=")
+    if not os.path.isfile(path):
+        return
+    with contextlib.suppress(RuntimeError):
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE) if layer else None
+        if dataset is not None and dataset.GetLayerCount() > 1:
+            dataset.DeleteLayer(layer)
+            return
+    dataset = None
+    stem, extension = os.path.splitext(path)
+    sidecars = [stem + each for each in (".shx", ".dbf", ".prj", ".cpg")] if extension.lower() == ".shp" else []
+    for each in (path, f"{path}-wal", f"{path}-shm", *sidecars):
+        with contextlib.suppress(OSError):
+            os.remove(each)

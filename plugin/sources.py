@@ -1,0 +1,246 @@
+"""Layers and files as the core's tables.
+
+QGIS misreads many text tables and sheets (it turns 007 into 7, and a title into the header), so wherever the file
+itself is what the user means, the core reads it.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProperty,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QUrl, QUrlQuery
+
+from ..adjust_core.errors import InputError
+from ..adjust_core.log import Log
+from ..adjust_core.settings import Settings
+from ..adjust_core.tables import names
+from ..adjust_core.tables.points import GEOMETRY
+from ..adjust_core.tables.table import Table
+from ..adjust_core.tables.text import read_table, table_from_grid
+from .common import PLAIN_TYPES, plain, tr, wkt_of
+from .review.decisions import stored_rows
+
+TEXT_FILES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".asc")
+SHEETS = (".xlsx", ".ods")
+_EVEN_INVALID = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+
+
+def text_path(value: Any, context: QgsProcessingContext) -> str | None:
+    """The path, if a parameter names a text file that is no layer of the project."""
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        narrowed = value.selectedFeaturesOnly or value.featureLimit != -1 or getattr(value, "filterExpression", "")
+        value = None if narrowed else value.source
+    if isinstance(value, QgsProperty):
+        value = value.valueAsString(context.expressionContext())[0]
+    if not (isinstance(value, str) and value.lower().endswith(TEXT_FILES) and os.path.isfile(value)):
+        return None
+    layers = context.project().mapLayers().values() if context.project() else ()
+    return None if any(layer.source() == value for layer in layers) else value
+
+
+@dataclass
+class Source:
+    """An input, captured in the main thread so that it can be read in any.
+
+    `path` is its file, and `direct` says that the core may read that file. With `narrowed`, a filter or a selection
+    leaves only some rows. `reference` finds the input again in a later run.
+    """
+
+    name: str
+    reference: dict[str, Any]
+    path: str = ""
+    direct: bool = False
+    features: Any = None
+    crs: str = ""
+    narrowed: bool = False
+    options: dict[str, str] | None = None
+    stored: list[dict[str, Any]] | None = None
+
+    @classmethod
+    def of_path(cls, path: str) -> Source:
+        return cls(os.path.basename(path), {"source": path}, path, direct=True)
+
+    @classmethod
+    def of_layer(cls, layer: QgsVectorLayer, features: Any, value: Any, context: QgsProcessingContext) -> Source:
+        provider = layer.providerType()
+        parts = QgsProviderRegistry.instance().decodeUri(provider, layer.source())
+        path = parts.get("path") or ""
+        query = QUrlQuery(QUrl.fromEncoded(layer.source().encode())).queryItems(
+            QUrl.ComponentFormattingOption.FullyDecoded
+        )
+        options = {
+            **dict(query if provider == "delimitedtext" else []),
+            "provider": provider,
+            "sheet": parts.get("layerName") or "",
+        }
+        options["sheet_number"] = str(parts.get("layerId") or 0)
+        options.setdefault("encoding", layer.dataProvider().encoding())
+        own_fields = all(
+            layer.fields().fieldOrigin(n) == QgsFields.FieldOrigin.OriginProvider for n in range(len(layer.fields()))
+        )
+        readable = provider == "delimitedtext" or (provider == "ogr" and path.lower().endswith(TEXT_FILES + SHEETS))
+        readable &= options.get("useHeader", "yes").lower() != "no" and options.get("type") != "regexp"
+
+        in_project = context.project() and context.project().mapLayer(layer.id())
+        uri = (
+            layer.source()
+            if provider == "ogr"
+            else QgsProcessingUtils.encodeProviderKeyAndUri(provider, layer.source())
+        )
+        reference: dict[str, Any] = {"source": layer.id() if in_project or provider == "memory" else uri}
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            narrowing = {
+                "selection": layer.selectedFeatureIds() if value.selectedFeaturesOnly else None,
+                "limit": None if value.featureLimit == -1 else value.featureLimit,
+                "filter": getattr(value, "filterExpression", "") or None,
+            }
+            reference.update({key: each for key, each in narrowing.items() if each is not None})
+        return cls(
+            os.path.basename(path) if readable else layer.name(),
+            reference,
+            path,
+            readable and own_fields and not layer.isModified() and os.path.isfile(path),
+            features,
+            wkt_of(layer.crs()) if layer.isSpatial() else "",
+            bool(layer.subsetString()) or len(reference) > 1,
+            options,
+            stored_rows(layer) if not layer.featureCount() and not layer.isModified() else None,
+        )
+
+    def table(self, settings: Settings, log: Log, with_points: bool = False) -> Table:
+        if self.stored is not None:
+            return Table.from_rows(self.stored, self.name)
+        table = self._from_file(settings, with_points) if self.direct else None
+        if table is not None and self.narrowed:
+            table = self._narrow(table)
+        return self._from_features(log, with_points) if table is None else table
+
+    def _from_file(self, settings: Settings, with_points: bool) -> Table | None:
+        options = self.options or {}
+        if self.path.lower().endswith(SHEETS):
+            return table_from_grid(_sheet(self.path, options), self.name, settings.columns)
+        if not settings.encoding and options.get("encoding", "").lower() not in ("", "utf-8", "system"):
+            settings = replace(settings, encoding=options["encoding"])
+        table = read_table(self.path, settings)
+        if not with_points or self.features is None or self.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
+            return table
+        # The layer's geometry comes from columns that the user chose.
+        columns = dict(table.columns)
+        chosen = {
+            axis: options[key] for axis, key in zip("enh", ("xField", "yField", "zField")) if options.get(key) in table
+        }
+        if "e" in chosen and "n" in chosen:
+            rest = {
+                (f"in_{name}" if names.plain(name) in chosen else name): cells
+                for name, cells in columns.items()
+                if name not in chosen.values()
+            }
+            return replace(table, columns={**rest, **{axis: columns[name] for axis, name in chosen.items()}})
+        text = next((name for name in columns if name == options.get("wktField", "WKT")), None)
+        if text is None:
+            return None
+        places = [
+            self._place(QgsGeometry.fromWkt(cell), table.place(row)) for row, cell in enumerate(columns.pop(text))
+        ]
+        return replace(table, columns={**columns, **dict(zip(GEOMETRY, np.array(places, float).reshape(-1, 3).T))})
+
+    def _narrow(self, table: Table) -> Table | None:
+        """The file's rows that the layer lets through; None if they cannot be matched for certain."""
+        numbers, provider = list(table.row_numbers or ()), (self.options or {}).get("provider")
+        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setNoAttributes()
+        # A delimited-text layer numbers its features by line, and OGR by record after the first line.
+        wanted = {feature.id() + (provider == "ogr") for feature in self.features.getFeatures(request, _EVEN_INVALID)}
+        regular = provider == "delimitedtext" or (
+            numbers == list(range(2, len(numbers) + 2)) and not self.path.lower().endswith(SHEETS)
+        )
+        one_line = not any(
+            "\n" in cell for column in table.columns.values() for cell in column if isinstance(cell, str)
+        )
+        return (
+            table.take([row for row, number in enumerate(numbers) if number in wanted])
+            if regular and one_line
+            else None
+        )
+
+    def _from_features(self, log: Log, with_points: bool) -> Table:
+        with_points &= self.features.wkbType() != QgsWkbTypes.Type.NoGeometry
+        request = (
+            QgsFeatureRequest() if with_points else QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+        )
+        rows, numbers, places = [], [], []
+        for feature in self.features.getFeatures(request, _EVEN_INVALID):
+            if len(rows) % 2000 == 0:
+                log.tick()
+            rows.append(feature.attributes())
+            numbers.append(feature.id())
+            if with_points:
+                places.append(self._place(feature.geometry(), f"{self.name}, row {feature.id()}"))
+        headers = self.features.fields().names()
+        columns: dict[str, Any] = {}
+        for name, cells in zip(headers, zip(*rows) if rows else [()] * len(headers)):
+            log.tick()
+            columns[name] = cells if set(map(type, cells)) <= PLAIN_TYPES else [plain(cell) for cell in cells]
+            if self.path.lower().endswith(TEXT_FILES) and any(
+                "\ufffd" in cell for cell in cells if isinstance(cell, str)
+            ):
+                raise InputError(
+                    tr("{0}: QGIS has garbled the accents in {1}. Set the layer's encoding.").format(self.name, name),
+                    "encoding",
+                )
+        if with_points:
+            columns.update(zip(GEOMETRY, np.array(places, float).reshape(-1, 3).T))
+        # Shapefiles count their features from 0, and edits that are not saved yet below it.
+        return Table(columns, self.name, numbers if min(numbers, default=1) > 0 else None)
+
+    @staticmethod
+    def _place(geometry: QgsGeometry, row: str) -> tuple[float, float, float]:
+        if geometry.isEmpty():
+            return (np.nan,) * 3
+        if geometry.constGet().nCoordinates() != 1:
+            raise InputError(
+                tr("{0}: its geometry is not a single point. Give POINTS a point layer or a table.").format(row),
+                "geometry",
+            )
+        point = geometry.vertexAt(0)
+        return point.x(), point.y(), point.z()
+
+
+def _sheet(path: str, options: dict[str, str]) -> list[list[Any]]:
+    """Every cell of a sheet as text, before GDAL guesses at a header."""
+    from osgeo import gdal
+
+    config = {
+        f"OGR_{driver}_{key}": value
+        for driver in ("XLSX", "ODS")
+        for key, value in (("HEADERS", "DISABLE"), ("FIELD_TYPES", "STRING"))
+    }
+    for key, value in config.items():
+        gdal.SetThreadLocalConfigOption(key, value)
+    try:
+        book = gdal.OpenEx(path, gdal.OF_VECTOR)
+        sheet = book and book.GetLayer(options["sheet"] or int(options["sheet_number"]))
+        if sheet is None:
+            raise InputError(
+                tr("{0} cannot be read as a spreadsheet. Save it again, or as CSV.").format(path), "unreadable"
+            )
+        rows = {row.GetFID(): [row.GetField(number) or "" for number in range(row.GetFieldCount())] for row in sheet}
+    finally:
+        for key in config:
+            gdal.SetThreadLocalConfigOption(key, None)
+    return [rows.get(number, []) for number in range(1, max(rows, default=0) + 1)]

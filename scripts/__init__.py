@@ -1,0 +1,1 @@
+"""Building, installing and showing the plugin. None of this is in the zip."""

@@ -1,0 +1,64 @@
+"""An afternoon's review in the real desktop, from the installed zip."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+from shared_data import ROOT
+
+from adjust_core import read_table
+
+PLANTED = sorted(read_table(ROOT / "examples" / "cadastral" / "gross_errors.csv")["obs_id"])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("desktop")
+
+
+@pytest.fixture(scope="module")
+def seen(installed, folder):
+    pictures = os.environ.get("NETADJUST_SCREENSHOTS", str(folder))
+    script = Path(__file__).with_name("desktop_script.py")
+    done = installed.desktop(script, NETADJUST_FOLDER=str(folder), NETADJUST_SCREENSHOTS=pictures)
+    assert (folder / "outcome.json").exists(), done.stderr[-3000:]
+    outcome = json.loads((folder / "outcome.json").read_text())
+    assert not outcome["exceptions"], "\n".join(outcome["exceptions"])
+    return outcome
+
+
+def test_dialog_loads_styled_layers_in_one_group(seen):
+    assert seen["dialog_succeeded"]
+    assert seen["group"] == ["Adjusted points", "Error ellipses", "Residuals"]
+    assert seen["styles"] == ["By redundancy", "By status", "By |w|"]
+
+
+def test_excluding_the_worst_six_times_finds_the_planted_errors(seen):
+    assert seen["first_headline"] == "Global test fails"
+    assert "than the others say" in seen["explanation"]
+    assert seen["excluded"] == PLANTED
+    assert seen["last_headline"] == "Global test passes"
+    assert "Before:" in seen["figures"]
+    assert seen["inputs_untouched"]
+
+
+def test_undo(seen):
+    assert seen["before_undo"] == [7, "Adjust Again (1)"]
+    assert seen["after_undo"] == [6, "Adjust Again"]
+
+
+def test_a_click_on_the_map_lists_the_observations_of_that_line(seen):
+    assert seen["picked"] == ["direction:P3:P4:1", "direction:P4:P3:1", "distance:P3:P4:1"]
+
+
+def test_decisions_survive_saving_and_reopening(seen, folder):
+    assert seen["reopened"] == seen["excluded_after_reopening"] == PLANTED
+    assert (seen["reopened_headline"], seen["ellipses"], seen["message"]) == ("Global test passes", 37, "")
+    report = (folder / "report.html").read_text()
+    assert "Review decisions" in report
+    assert "Wrong target &lt;b&gt;sighted" in report
+
+
+def test_unloading_leaves_nothing_behind(seen):
+    assert seen["left_behind"] == []
