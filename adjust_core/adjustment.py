@@ -44,9 +44,8 @@ def adjust(
     >>> result.points.cells("h"), result.dof
     ([100.0, 101.501], 1)
     """
-    settings = settings or Settings()
-    inputs = Inputs.of(points, observations, correlations, decisions, settings)
-    return run_adjustment(inputs, settings, Log(None, progress, cancelled))
+    settings, log = settings or Settings(), Log(None, progress, cancelled)
+    return run_adjustment(Inputs.of(points, observations, correlations, decisions, settings, log), settings, log)
 
 
 def run_adjustment(inputs: Inputs, settings: Settings, log: Log) -> Result:

@@ -85,9 +85,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     from .adjustment import run_adjustment
     from .inputs import Inputs
-    from .outputs.files import write_files
+    from .outputs.files import Content, write_files
     from .report.verdict import verdict
-    from .tables.text import csv_text
+    from .tables.csv_output import csv_parts
 
     points = None if arguments.points == "-" else arguments.points
     names = ["points.csv", "residuals.csv", *["result.json", "report.html"] * (not arguments.no_report)]
@@ -96,9 +96,10 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     for source in sources:
         if os.path.realpath(source) in map(os.path.realpath, [*paths, *filter(None, [arguments.normals])]):
             raise InputError(f"The results would overwrite the input {source}. Choose another --out folder.")
-    inputs = Inputs.of(points, arguments.observations, arguments.correlations, arguments.decisions, settings)
-    result = run_adjustment(inputs, settings, Log(_show))
-    contents: list[str | bytes] = [csv_text(result.points), csv_text(result.residuals)]
+    log = Log(_show)
+    inputs = Inputs.of(points, arguments.observations, arguments.correlations, arguments.decisions, settings, log)
+    result = run_adjustment(inputs, settings, log)
+    contents: list[Content] = [csv_parts(result.points), csv_parts(result.residuals)]
     if not arguments.no_report:
         contents += [result.to_json(), result.to_html()]
     write_files(

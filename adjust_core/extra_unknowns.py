@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ from scipy import sparse
 from . import kinds, units
 from .earth.base import Geometry
 from .earth.geodesy import MEAN_RADIUS
-from .equations import sight_lengths
+from .equations import predict, sight_lengths
 from .errors import InputError
-from .network import Network
+from .network import Network, Observations
 
 
 class Extra(NamedTuple):
@@ -53,18 +54,28 @@ def list_extras(network: Network) -> list[Extra]:
     return extras
 
 
-def extra_design(extras: list[Extra], network: Network, geometry: Geometry, usable: np.ndarray) -> sparse.csr_matrix:
-    """The derivatives of the observations by the extra unknowns, in which they are linear."""
+def extra_design(
+    extras: list[Extra], network: Network, geometry: Geometry, usable: np.ndarray, on_marks: bool = False
+) -> sparse.csr_matrix:
+    """The derivatives of the observations by the extra unknowns, in which they are linear.
+
+    `on_marks` takes the sights as the figure has them, so that a scale unknown follows a change of scale exactly.
+    """
     rows = [extra.rows[usable[extra.rows]] for extra in extras]
-    values = [_derivative(extra.name, network, geometry, each) for extra, each in zip(extras, rows)]
+    values = []
+    for extra, own in zip(extras, rows):
+        sights = network.observations.take(own)
+        if on_marks:
+            sights = replace(sights, hi=sights.ht)
+            sights = replace(sights, value=predict(geometry, sights))
+        values.append(_derivative(extra.name, geometry, sights))
     columns = np.repeat(np.arange(len(extras)), [len(each) for each in rows])
     return sparse.csr_matrix((np.concatenate(values), (np.concatenate(rows), columns)), (len(usable), len(extras)))
 
 
-def _derivative(name: str, network: Network, geometry: Geometry, rows: np.ndarray) -> np.ndarray:
-    sights = network.observations.take(rows)
+def _derivative(name: str, geometry: Geometry, sights: Observations) -> np.ndarray:
     if name == "additive_constant":
-        return -np.ones(len(rows))
+        return -np.ones(len(sights))
     if name == "distance_scale":
         return -sights.value
     if name == "refraction":
@@ -73,4 +84,4 @@ def _derivative(name: str, network: Network, geometry: Geometry, rows: np.ndarra
     if name in _ROTATIONS:
         axis = geometry.vector_axes(sights.station)[:, :, _ROTATIONS.index(name)].mean(axis=0)
         vector = np.cross(axis / np.linalg.norm(axis), vector)
-    return -vector[np.arange(len(rows)), sights.kind - kinds.DX]
+    return -vector[np.arange(len(sights)), sights.kind - kinds.DX]

@@ -16,7 +16,7 @@ from .settings import Settings
 from .tables.angles import in_radians
 from .tables.assemble import assemble
 from .tables.table import Table
-from .tables.text import read_table
+from .tables.text import read_text_table
 
 Source = Union[Table, str, "os.PathLike[str]", Mapping[str, Any]]
 
@@ -36,11 +36,12 @@ class Inputs:
         correlations: Source | None,
         decisions: Source | None,
         settings: Settings,
+        log: Log,
     ) -> Inputs:
         def table(source: Source, name: str) -> Table:
             if isinstance(source, Table):
                 return source
-            return Table(source, name) if isinstance(source, Mapping) else read_table(source, settings)
+            return Table(source, name) if isinstance(source, Mapping) else read_text_table(source, settings, log.tick)
 
         several = (
             observations if isinstance(observations, Sequence) and not isinstance(observations, str) else [observations]

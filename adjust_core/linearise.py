@@ -150,7 +150,7 @@ class Linearisation:
             misclosure[rows] = wrap(sights.value - value) if kinds.ANGULAR[kind] else sights.value - value
         design = sparse.csr_matrix((data, self._indices.copy(), self._indptr), (len(observations), self.first_extra))
         if self.extras:
-            further = extra_design(self.extras, self.network, state.geometry, self.usable)
+            further = extra_design(self.extras, self.network, state.geometry, self.usable, on_marks)
             design = sparse.hstack([design, further], format="csr")
             misclosure -= further @ state.extras
         return design, misclosure

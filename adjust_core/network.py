@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 ROLES = np.array(["new", "fixed", "weighted", "datum"], object)
 NEW, FIXED, WEIGHTED, DATUM = range(4)
 NO_POINT = -1
+_OFTEN_EMPTY = ("backsight", "sigma_ppm", "hi", "ht", "length", "setup", "face", "group", "note", "table")
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,7 @@ class Observations:
 
     @classmethod
     def joined(cls, parts: Sequence[Observations]) -> Observations:
+        parts = [part for part in parts if len(part)] or parts[:1]
         if len(parts) == 1:
             return parts[0]
         sights = np.cumsum([0] + [part.sight.max(initial=-1) + 1 for part in parts])
@@ -124,7 +126,21 @@ class Observations:
         return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
     def take(self, rows: np.ndarray) -> Observations:
-        return Observations(*(getattr(self, each.name)[rows] for each in fields(self)))
+        count = np.count_nonzero(rows) if rows.dtype == bool else len(rows)
+        columns = (getattr(self, each.name) for each in fields(self))
+        return Observations(
+            *(np.broadcast_to(each[:1], count) if count and each.strides == (0,) else each[rows] for each in columns)
+        )
+
+    def compact(self) -> Observations:
+        """Most surveys leave half of the columns empty. Held as one value each, they take no memory and no time."""
+        uniform = {}
+        for name in _OFTEN_EMPTY:
+            column = getattr(self, name)
+            if len(column) and (column[0] == column[-1] or column[0] != column[0]):
+                alike = (column == column[0]).all() if column[0] == column[0] else np.isnan(column).all()
+                uniform.update({name: np.broadcast_to(column[:1].copy(), len(column))} if alike else {})
+        return replace(self, **uniform)
 
     def are(self, *codes: int) -> np.ndarray:
         return kinds.among(self.kind, codes)

@@ -107,10 +107,17 @@ def _without_datum_motion(modes: np.ndarray, datum: FreeDatum, geometry: Geometr
         columns = linearisation.columns[part.points]
         rigid = (part.motions(geometry.flat()) @ part.free)[columns >= 0]
         for mode in modes.T:
-            values, weight = mode[columns[columns >= 0]], np.ones(len(rigid))
-            # Least absolute deviations: the rigid motion that most points share.
-            for _ in range(60):
-                rest = values - rigid @ np.linalg.lstsq(rigid * weight[:, None], values * weight, rcond=None)[0]
-                weight = 1 / np.sqrt(np.abs(rest) + 1e-12 * np.abs(values).max() + 1e-300)
+            values = mode[columns[columns >= 0]]
+            rest, size = values, np.abs(values).max()
+            # The rigid motion that most points share: fit again and again to the better half, from a few starts.
+            best = np.inf
+            for start in range(min(12, len(values))):
+                half = (start * len(values) // 12 + np.arange(2 * rigid.shape[1])) % len(values)
+                for _ in range(4):
+                    trial = values - rigid @ np.linalg.lstsq(rigid[half], values[half], rcond=None)[0]
+                    half = np.argsort(np.abs(trial))[: max(len(values) // 2 + 1, rigid.shape[1] + 1)]
+                moving = np.count_nonzero(np.abs(trial) > 1e-7 * size)
+                if 0 < moving < best:
+                    best, rest = moving, trial
             mode[columns[columns >= 0]] = rest
     return modes

@@ -47,7 +47,9 @@ def oran(first_seed: int = 0, count: int = 200, estimators: list[str] | None = N
     estimators = estimators or list(ESTIMATORS)
     figures = trials(Simulating(gross_errors=ORAN_ERRORS), ORAN, estimators, range(first_seed, first_seed + count))
     print(f"\nOran experiment, {count} simulated networks from seed {first_seed}\n")
-    print("| estimator | error ratio, mean | median | of 6 found | good ones rejected | refused |\n|---|---|---|---|---|---|")
+    print(
+        "| estimator | error ratio, mean | median | of 6 found | good ones rejected | refused |\n|---|---|---|---|---|---|"
+    )
     for name, (ratio, found, rejected) in zip(estimators, figures.transpose(1, 2, 0)):
         cells = np.nanmean(ratio), np.nanmedian(ratio), np.nanmean(found), np.nanmean(rejected)
         print("| {} | {:.3f} | {:.3f} | {:.2f} | {:.2f} | {} |".format(ESTIMATORS[name], *cells, np.isnan(ratio).sum()))
@@ -57,11 +59,14 @@ def breakdown(first_seed: int = 0, count: int = 20) -> None:
     dense = Simulating(shape="grid", size=64, contamination="normal", width=30)
     seeds = range(first_seed, first_seed + count)
     ratios = [trials(replace(dense, share=share), Settings(), list(ESTIMATORS), seeds)[:, :, 0] for share in SHARES]
-    print(f"\nContamination of an 8 × 8 grid by errors of 30 sigma, {count} simulated networks each: median error ratio (worst)\n")
+    print(
+        f"\nContamination of an 8 × 8 grid by errors of 30 sigma, {count} simulated networks each: median error ratio (worst)\n"
+    )
     print("| estimator | " + " | ".join(f"{share:.0%}" for share in SHARES) + " |\n|---|---|---|---|---|")
     for number, name in enumerate(ESTIMATORS.values()):
         cells = [
-            f"{np.nanmedian(each):.2f} ({np.nanmax(each):.1f})" + f", {np.isnan(each).sum()} refused" * bool(np.isnan(each).any())
+            f"{np.nanmedian(each):.2f} ({np.nanmax(each):.1f})"
+            + f", {np.isnan(each).sum()} refused" * bool(np.isnan(each).any())
             for each in (ratio[:, number] for ratio in ratios)
         ]
         print(f"| {name} | {' | '.join(cells)} |")

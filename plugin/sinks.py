@@ -7,6 +7,7 @@ import os
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,13 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsFeatureSink, 
 from ..adjust_core.errors import InputError
 from ..adjust_core.log import Log
 from ..adjust_core.outputs.columns import describe
+from ..adjust_core.tables.csv_output import guarded
 from ..adjust_core.tables.table import Table
-from ..adjust_core.tables.text import guarded
 from . import common
 from .common import tr
 
 _TYPES = QgsWkbTypes.Type
-ROWS_AT_ONCE = 5000
+ROWS_AT_ONCE = 2000
 
 
 @dataclass
@@ -75,20 +76,23 @@ class Layer:
             self.crs if self.crs.startswith("EPSG:") or not self.crs else f"WKT:{self.crs}"
         )
 
+    @cached_property
+    def types(self) -> dict[str, type]:
+        return {name: describe(self.table, name).type for name in self.table.columns}
+
     def fields(self) -> QgsFields:
         fields = QgsFields()
-        for name in self.table.columns:
-            fields.append(common.field(name, describe(self.table, name).type))
+        for name, kind in self.types.items():
+            fields.append(common.field(name, kind))
         return fields
 
     def write(self, sink: Any, destination: str, log: Log) -> None:
         as_text = destination.lower().endswith(".csv")
-        types = {name: describe(self.table, name).type for name in self.table.columns}
         feature, geometry, fast = QgsFeature(), QgsGeometry(), QgsFeatureSink.Flag.FastInsert
         for first in range(0, len(self.table), ROWS_AT_ONCE):
             log.tick()
             part = self.table.take(np.arange(first, min(first + ROWS_AT_ONCE, len(self.table))))
-            columns = [_typed(part.cells(name), kind, as_text) for name, kind in types.items()]
+            columns = [_typed(part.cells(name), kind, as_text) for name, kind in self.types.items()]
             for row, shape in zip(zip(*columns), self.shapes[first : first + ROWS_AT_ONCE] or [None] * len(part)):
                 feature.setAttributes(list(row))
                 if shape:

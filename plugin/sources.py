@@ -32,7 +32,7 @@ from ..adjust_core.settings import Settings
 from ..adjust_core.tables import names
 from ..adjust_core.tables.points import GEOMETRY
 from ..adjust_core.tables.table import Table
-from ..adjust_core.tables.text import read_table, table_from_grid
+from ..adjust_core.tables.text import read_text_table, table_from_grid
 from .common import PLAIN_TYPES, plain, tr, wkt_of
 from .review.decisions import stored_rows
 
@@ -71,6 +71,7 @@ class Source:
     narrowed: bool = False
     options: dict[str, str] | None = None
     stored: list[dict[str, Any]] | None = None
+    crs_by_default: bool = False
 
     @classmethod
     def of_path(cls, path: str) -> Source:
@@ -121,23 +122,24 @@ class Source:
             bool(layer.subsetString()) or len(reference) > 1,
             options,
             stored_rows(layer) if not layer.featureCount() and not layer.isModified() else None,
+            provider == "memory" and not dict(query).get("crs"),
         )
 
     def table(self, settings: Settings, log: Log, with_points: bool = False) -> Table:
         if self.stored is not None:
             return Table.from_rows(self.stored, self.name)
-        table = self._from_file(settings, with_points) if self.direct else None
+        table = self._from_file(settings, log, with_points) if self.direct else None
         if table is not None and self.narrowed:
             table = self._narrow(table)
         return self._from_features(log, with_points) if table is None else table
 
-    def _from_file(self, settings: Settings, with_points: bool) -> Table | None:
+    def _from_file(self, settings: Settings, log: Log, with_points: bool) -> Table | None:
         options = self.options or {}
         if self.path.lower().endswith(SHEETS):
             return table_from_grid(_sheet(self.path, options), self.name, settings.columns)
         if not settings.encoding and options.get("encoding", "").lower() not in ("", "utf-8", "system"):
             settings = replace(settings, encoding=options["encoding"])
-        table = read_table(self.path, settings)
+        table = read_text_table(self.path, settings, log.tick)
         if not with_points or self.features is None or self.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
             return table
         # The layer's geometry comes from columns that the user chose.

@@ -7,7 +7,7 @@ import numpy as np
 from adjust_core import Settings, Table
 from adjust_core.log import Log
 from adjust_core.planning.simulation import ORAN_ERRORS, Simulating, simulate
-from adjust_core.tables.text import csv_text
+from adjust_core.tables.csv_output import csv_text
 
 SETTINGS = Settings(crs="EPSG:30730", sigma_direction="1 mgon", sigma_distance="20 mm")
 SIMULATING = Simulating(seed=3, centre="714000; 3951000", gross_errors=ORAN_ERRORS)

@@ -49,14 +49,17 @@ class Frame:
                 else:
                     self._queue([bundle])
             seeing = [b if b.station in self.position else b.station for b in figure.seen_by[point]]
-            self._queue([b for b in seeing if b.__class__ is int or b.circle not in self.orientation])  # type: ignore[union-attr]
+            self._queue(
+                [each for each in seeing if not isinstance(each, Bundle) or each.circle not in self.orientation]
+            )
             self._queue(figure.lengths[point])
 
     def _queue(self, items: Iterable[int | Bundle]) -> None:
         for item in items:
             if item not in self._queued and item not in self.position:
                 self._queued.add(item)
-                self._fresh.append(item)
+                # Circles first: each one that is oriented gives the points a better and quicker way.
+                (self._fresh.appendleft if isinstance(item, Bundle) else self._fresh.append)(item)
 
     def grow(self, enough: Callable[[int], bool] = lambda point: False, depth: int = 2) -> None:
         """Place all that can be placed, or stop after the point of which `enough` says so."""
@@ -107,6 +110,8 @@ class Frame:
         ]
         lengths = self.figure.lengths[point] if self.scaled else {}
         circles = {position[other]: length for other, length in lengths.items() if other in position}
+        if (confirmed := loci.confirmed_polar(rays, circles)) is not None:
+            return CONFIRMED, Placement(CONFIRMED, confirmed)
         sets = []
         for bundle in self.figure.bundles[point]:
             seen = [(position[target], value) for target, value in bundle.readings.items() if target in position]
@@ -127,6 +132,9 @@ class Frame:
             for other in self.figure.seen_by[bundle.station]
             if other.circle in self.orientation
         }
+        offsets = [value - bundle.readings[target] for target, value in back.items() if target in bundle.readings]
+        if len(offsets) > 1 and abs(gap := turn(offsets[-1] - offsets[0])) < loci.NOISE:
+            return CONFIRMED, offsets[0] + gap / 2
         found = []
         for target, reading in bundle.readings.items():
             if target in self.position:

@@ -54,6 +54,21 @@ def set_misfits(orientations: list[float]) -> list[float]:
     return [turn(orientation - middle) for orientation in orientations]
 
 
+def confirmed_polar(rays: list[tuple[complex, float]], circles: dict[complex, float]) -> complex | None:
+    """The usual case, made quick: a polar point that a sight from another station confirms."""
+    for origin, azimuth in rays[:MOST]:
+        if origin in circles:
+            step = cmath.rect(circles[origin], azimuth)
+            for other, way in rays:
+                if other in circles:
+                    second = other + cmath.rect(circles[other], way)
+                    if other != origin and abs(origin + step - second) < NOISE * (circles[origin] + circles[other]):
+                        return (origin + step + second) / 2
+                elif abs(math.sin(way - azimuth)) > 0.3 and abs(turn(cmath.phase(origin + step - other) - way)) < NOISE:
+                    return origin + step
+    return None
+
+
 def place(loci: Loci) -> Placement | None:
     conditions = len(loci.rays) + len(loci.circles) + sum(len(readings) - 1 for readings in loci.sets)
     if conditions < 2:
@@ -61,12 +76,8 @@ def place(loci: Loci) -> Placement | None:
     polar = [
         (origin + cmath.rect(loci.circles[origin], way), origin) for origin, way in loci.rays if origin in loci.circles
     ]
-    if polar:
-        (first, origin), (last, other_origin) = polar[0], polar[-1]
-        if origin != other_origin and abs(first - last) < NOISE * (abs(first - origin) + abs(last - other_origin)):
-            return Placement(CONFIRMED, (first + last) / 2)
-        if conditions == 2:
-            return Placement(UNCHECKED, first)
+    if polar and conditions == 2:
+        return Placement(UNCHECKED, polar[0][0])
     anchors = {origin for origin, _ in loci.rays} | set(loci.circles) | {t for each in loci.sets for t, _ in each}
     scored = []
     for position in [each for each, _ in polar[:MOST]] + _candidates(loci):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import kinds, units
+from ..distributions import critical_value
 from ..equations import predict
 from ..errors import listing
 from ..log import Log
@@ -17,6 +18,7 @@ from ..solution import Solution
 PRISM_CONSTANTS = (11.3, 17.5, 23.1, 30.0, 34.4, 40.0)
 NEAREST_POINTS = 300
 MOST_RENAMED = 200
+LARGE = 5000
 WITHIN_SIGMAS = 3.5
 
 
@@ -36,8 +38,10 @@ def explain_failures(solution: Solution, log: Log) -> tuple[dict[int, list[str]]
         notes[row] = [slip] if slip else []
     for row in failing[judgement.failed_whole[failing]].tolist():
         notes[row].append("the vector fails as a whole")
-    # Least squares smears an error over many suspects; only the worst are worth a search for rivals.
-    asked = failing if outcome.left_out.any() else failing[:16]
+    # Least squares smears an error over many suspects, and chance adds more in a large network. Only the worst are
+    # worth the search for rivals.
+    beyond_chance = critical_value(0.02 / len(observations)) if len(observations) > LARGE else 0.0
+    asked = failing if outcome.left_out.any() else failing[np.abs(tests.w[failing]) > beyond_chance][:16]
     rivals = alternatives(outcome.fit, asked, judgement.scale)
     for row, others in rivals.items():
         names = listing(observations.obs_id[others].tolist(), 5)

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.linalg.blas import dgemm, dsymm, dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf, dpotri
 
+from .threads import one_thread
 from .tree import EliminationTree, Front
 
 # Below this share of its diagonal entry a pivot is rounding noise.
@@ -25,6 +26,7 @@ class Cholesky:
     ask what is wrong. `pivots` is each unknown's pivot over its diagonal entry, and 0 where it is held.
     """
 
+    @one_thread()
     def __init__(self, tree: EliminationTree, normal: sparse.csr_matrix) -> None:
         self.tree = tree
         diagonal = normal.diagonal()[tree.order]
@@ -57,6 +59,7 @@ class Cholesky:
             self.panels.append((top, below))
         self.pivots = pivots[tree.rank]
 
+    @one_thread()
     def solve(self, right: np.ndarray) -> np.ndarray:
         """N⁻¹ · right, for a vector or the columns of a matrix."""
         work = self._ordered(right)
@@ -68,6 +71,7 @@ class Cholesky:
                     work[front.boundary] -= dgemm(1.0, below, solved)
         return self._backward(work).reshape(right.shape)
 
+    @one_thread()
     def modes(self, right: np.ndarray) -> np.ndarray:
         """L⁻ᵀ · right. For a unit vector it is the softest motion that moves that unknown and no later one."""
         return self._backward(self._ordered(right)).reshape(right.shape)
@@ -126,6 +130,7 @@ def _boundary_block(dense: np.ndarray, child: Front) -> np.ndarray:
 class SelectedInverse:
     """The entries of N⁻¹ on the pattern of the factor, which holds every pair that an observation couples."""
 
+    @one_thread()
     def __init__(self, factor: Cholesky) -> None:
         tree = self.tree = factor.tree
         own_counts = np.array([front.stop - front.start for front in tree.fronts], int)

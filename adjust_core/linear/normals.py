@@ -59,8 +59,7 @@ class Normals:
         self.defect = datum.defect if datum else 0
         springs = np.zeros((tree.count, self.defect))
         if datum:
-            stiffness = normal.diagonal()[datum.held]
-            stiffness[stiffness <= 0] = 1.0
+            stiffness = np.full(self.defect, normal.diagonal()[datum.held].max() or 1.0)
             springs[datum.held, np.arange(self.defect)] = np.sqrt(stiffness)
             normal = normal + sparse.csr_matrix((stiffness, (datum.held, datum.held)), shape=normal.shape)
         self.factor = Cholesky(tree, normal)
@@ -79,9 +78,10 @@ class Normals:
 
     def _refuse_singular(self, energy: Callable[[np.ndarray], np.ndarray] | None, springs: np.ndarray) -> None:
         pivots = self.factor.pivots
-        doubtful = np.flatnonzero(pivots < DOUBTFUL)
-        if not len(doubtful):
+        if not self.weak:
             return
+        # One small pivot magnifies the rounding in those after it, so then larger ones are examined too.
+        doubtful = np.flatnonzero(pivots < DOUBTFUL**0.5)
         doubtful = doubtful[np.argsort(pivots[doubtful], kind="stable")]
         held = np.count_nonzero(pivots == 0)
         picks = np.zeros((len(pivots), min(len(doubtful), MOST_MODES)))

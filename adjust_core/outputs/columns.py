@@ -50,7 +50,7 @@ COLUMNS = {
     "target": _text("Target"),
     "backsight": _text("Backsight"),
     "setup": _text("Setup"),
-    "sight": _text("Sight"),
+    "sight": Column(int, "Sight"),
     "face": Column(int, "Face"),
     "value": _real("Observed", 5),
     "sigma": _real("Sigma"),
@@ -130,13 +130,14 @@ def describe(table: Table, name: str) -> Column:
     column = table[name]
     # An input's own column may share a name with one of ours, and hold something else.
     numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fiub"
-    if name in COLUMNS and (numeric or {type(cell) for cell in column} <= _FITTING[COLUMNS[name].type]):
+    if name in COLUMNS and (numeric or set(map(type, column)) <= _FITTING[COLUMNS[name].type]):
         return COLUMNS[name]
+    label = COLUMNS[name].label if name in COLUMNS else name
     if numeric:
-        return Column(float if column.dtype.kind == "f" else int, name)
+        return Column(float if column.dtype.kind == "f" else int, label)
     present = {type(cell) for cell in table.cells(name) if cell is not None}
     return Column(
-        int if present and present <= {int, bool} else float if present and present <= {int, float} else str, name
+        int if present and present <= {int, bool} else float if present and present <= {int, float} else str, label
     )
 
 

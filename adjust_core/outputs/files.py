@@ -6,14 +6,16 @@ import contextlib
 import json
 import os
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Union
 
 from ..errors import InputError
 from ..tables.table import Table
 
+Content = Union[str, bytes, Iterator[str]]
+
 
 @contextlib.contextmanager
-def staged(contents: Mapping[str, str | bytes]) -> Iterator[None]:
+def staged(contents: Mapping[str, Content]) -> Iterator[None]:
     """Write the files beside their places, and move them in only if the block succeeds."""
     drafts = {path: f"{path}.{os.getpid()}.part" for path in contents}
     path = ""
@@ -23,7 +25,8 @@ def staged(contents: Mapping[str, str | bytes]) -> Iterator[None]:
                 raise IsADirectoryError(0, "it is a folder")
             os.makedirs(os.path.dirname(os.path.abspath(path)), exist_ok=True)
             with open(drafts[path], "wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                for part in [content] if isinstance(content, (str, bytes)) else content:
+                    file.write(part.encode() if isinstance(part, str) else part)
         yield
         for path, draft in drafts.items():
             os.replace(draft, path)
@@ -35,7 +38,7 @@ def staged(contents: Mapping[str, str | bytes]) -> Iterator[None]:
                 os.remove(draft)
 
 
-def write_files(contents: Mapping[str, str | bytes]) -> None:
+def write_files(contents: Mapping[str, Content]) -> None:
     with staged(contents):
         pass
 

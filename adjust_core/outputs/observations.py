@@ -48,7 +48,7 @@ def long_columns(network: Network, sigma: np.ndarray) -> dict[str, Any]:
         "target": ids[observations.target],
         "backsight": ids[observations.backsight],
         "setup": setup_labels(network),
-        "sight": (observations.sight + 1).astype(str),
+        "sight": observations.sight + 1,
         "face": np.array([None, 1, 2])[observations.face],
         "value": as_written(network, observations.value),
         "sigma": np.round(sigma / units.SIZE[small], 12),

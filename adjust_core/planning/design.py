@@ -162,7 +162,7 @@ def _size(result: Result) -> np.ndarray:
 
 
 def _candidates(result: Result, weak: np.ndarray, longest: float | None) -> Observations:
-    """Sights between the weakest points and their neighbours, of the types in the plan, that it does not have yet."""
+    """Sights between the weakest points and their neighbours, of the planned types; repeats where none is new."""
     network = result._solution.network
     planned = network.observations.take(network.observations.enabled)
     places = np.nan_to_num(result._adjusted.geometry.flat().coordinates[:, :2])
@@ -190,10 +190,12 @@ def _candidates(result: Result, weak: np.ndarray, longest: float | None) -> Obse
             near = [each for each in near[: 4 * NEIGHBOURS].tolist() if each != point]
             ends = [pair for other in near for pair in ((point, other), (other, point))]
             if codes == (kinds.DIRECTION,):
-                ends = [pair for pair in ends if pair[0] in circles and (codes[0], *pair) not in have]
+                ends = [pair for pair in ends if pair[0] in circles]
+                new = [pair for pair in ends if (codes[0], *pair) not in have]
             else:
-                ends = [(a, b) for a, b in ends if a < b and not {(codes[0], a, b), (codes[0], b, a)} & have]
-            sights.update(dict.fromkeys((codes, *pair) for pair in ends[:NEIGHBOURS]))
+                ends = [(a, b) for a, b in ends if a < b]
+                new = [(a, b) for a, b in ends if not {(codes[0], a, b), (codes[0], b, a)} & have]
+            sights.update(dict.fromkeys((codes, *pair) for pair in (new or ends)[:NEIGHBOURS]))
     rows = [(code, station, target, sight) for sight, (codes, station, target) in enumerate(sights) for code in codes]
     kind, station, target, sight = np.array(rows, int).reshape(-1, 4).T
     like = np.array([circles.get(each, 0) for each in station.tolist()], int)

@@ -55,7 +55,9 @@ def assemble(
     observations = with_ids(_in_metres(Observations.joined(parts), earth, log), points)
     network = Network(points, observations, correlations, earth, settings, sources)
     _check_values(network, planned, log)
-    network = replace(network, observations=Observations.joined([observations, _weighted_control(network, log)]))
+    network = replace(
+        network, observations=Observations.joined([observations, _weighted_control(network, log)]).compact()
+    )
     if correlation_table is not None and len(correlation_table):
         network = replace(
             network, correlations=correlations.joined(_read_correlations(correlation_table, network, log))

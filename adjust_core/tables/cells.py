@@ -181,7 +181,7 @@ def _may_group(text: str) -> bool:
 
 
 def _with_point(text: str, mark: str | None) -> str:
-    """A number with a decimal point and nothing between its thousands."""
+    """A number with a decimal point and nothing between its thousands; empty if it has the wrong mark."""
     if _SPACED.fullmatch(text):
         text = re.sub("[ \u00a0\u202f'’]", "", text)
     mark = mark or _last_mark(text)
@@ -190,4 +190,6 @@ def _with_point(text: str, mark: str | None) -> str:
         whole, point, decimals = text.partition(mark)
         if _GROUPED[other].fullmatch(whole):
             text = whole.replace(other, "") + point + decimals
+        if other in text:
+            return ""
     return text.replace(",", ".")

@@ -68,8 +68,8 @@ class Table:
             name: column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows.tolist()]
             for name, column in self.columns.items()
         }
-        numbers = rows + 1 if self.row_numbers is None else np.asarray(self.row_numbers, int)[rows]
-        return Table(columns, self.name, numbers.tolist(), self.remarks)
+        numbers = (rows + 1).tolist() if self.row_numbers is None else [self.row_numbers[row] for row in rows.tolist()]
+        return Table(columns, self.name, numbers, self.remarks)
 
     def place(self, index: int) -> str:
         """Where a row is, as a message names it."""

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+import array
 import codecs
 import csv
 import io
 import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from typing import Any, Callable
 
 from .. import limits
 from ..errors import InputError
 from ..settings import Settings
 from . import names
+from .csv_output import FORMULA_STARTS, unguarded
 from .table import Table
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN = 60
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+ROWS_AT_ONCE = 500
 _NUMBER = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,21 +35,22 @@ _MARKS = (
 
 def read_table(path: str | os.PathLike[str], settings: Settings | None = None) -> Table:
     """Read a delimited text file. Encoding, separator and header line are recognised; every cell stays text."""
-    settings = settings or Settings()
+    return read_text_table(path, settings or Settings(), lambda: None)
+
+
+def read_text_table(path: str | os.PathLike[str], settings: Settings, tick: Callable[[], None]) -> Table:
     name = os.path.basename(path)
     text, remarks = _decode(limits.read_bytes(path), name, settings.encoding)
     try:
         separator = _separator(text, settings.columns)
-        reader = _reader(text, separator)
-        rows = list(itertools.islice(reader, limits.ROWS + 1))
-        # A quoted cell may span lines; like a spreadsheet, count rows.
+        table = table_from_grid(
+            _reader(text, separator), name, settings.columns, whole_rows=separator == " ", tick=tick
+        )
     except csv.Error as error:
-        raise InputError(
-            f"{name} cannot be read as a table: {error}. Look for an unclosed quote.", "unreadable"
-        ) from None
-    table = table_from_grid(rows, name, settings.columns, whole_rows=separator == " ")
+        message = f"{name} cannot be read as a table: {error}. Look for an unclosed quote."
+        raise InputError(message, "unreadable") from None
     if any(f"'{start}" in text for start in FORMULA_STARTS):
-        table = replace(table, columns={key: [_unguarded(cell) for cell in table[key]] for key in table.columns})
+        table = replace(table, columns={key: [unguarded(cell) for cell in table[key]] for key in table.columns})
     return replace(table, remarks=(*remarks, *table.remarks))
 
 
@@ -114,43 +115,61 @@ def _header(rows: Sequence[Sequence[Any]], columns: str) -> tuple[int, tuple[int
 
 
 def _is_empty(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+    return not cell.strip()
 
 
-def table_from_grid(rows: Sequence[Sequence[Any]], name: str, columns: str = "", whole_rows: bool = False) -> Table:
-    """A table from the cells of a sheet or file: titles above the header, empty rows and comments are passed over."""
-    if len(rows) > limits.ROWS or max(map(len, rows), default=0) > limits.COLUMNS:
+def table_from_grid(
+    grid: Iterable[Sequence[str]],
+    name: str,
+    columns: str = "",
+    whole_rows: bool = False,
+    tick: Callable[[], None] = lambda: None,
+) -> Table:
+    """A table from the cells of a sheet or file: titles above the header, empty rows and comments are passed over.
+
+    Rows are numbered as a spreadsheet shows them, so a cell that spans lines counts once.
+    """
+    grid = iter(grid)
+    rows = list(itertools.islice(grid, HEADER_WITHIN))
+    top, (_, width) = _header(rows, columns)
+    if not width:
+        raise InputError(f"{name} has no header. Put the names of the columns in its first row.", "missing-column")
+    titles, header = rows[top], [cell.strip() for cell in rows[top]]
+    while not header[-1]:
+        header.pop()
+    width = len(header)
+    skipped = [n + 1 for n in range(top) if any(rows[n]) and not rows[n][0].lower().startswith("sep=")]
+    cells: list[list[str]] = [[] for _ in header]
+    # Names repeat thousands of times; sharing one string for each saves most of a large table's memory.
+    shared: list[dict[str, str]] = [{} for _ in header]
+    numbers = array.array("q")
+    numbered = enumerate(itertools.chain(rows[top + 1 :], grid), top + 2)
+    while chunk := list(itertools.islice(numbered, ROWS_AT_ONCE)):
+        tick()
+        if len(numbers) > limits.ROWS or width > limits.COLUMNS:
+            break
+        body = []
+        for number, row in chunk:
+            if len(row) != width or row[0][:1] in "# " or row[0] == titles[0]:
+                filled = [cell for cell in row if cell.strip()]
+                if not filled:
+                    continue
+                if row == titles or _is_comment(filled):
+                    skipped.append(number)
+                    continue
+                row = _fitted(row, width, whole_rows, f"{name}, row {number}")
+            body.append(row)
+            numbers.append(number)
+        for column, known, part in zip(cells, shared, zip(*body)):
+            column.extend(part if len(known) > 1000 + len(column) // 2 else map(known.setdefault, part, part))
+    if len(numbers) > limits.ROWS or width > limits.COLUMNS:
         raise InputError(
             f"{name} is beyond the limit of {limits.ROWS:,} rows and {limits.COLUMNS:,} columns. "
             "Check that it is the right file.",
             "limit",
         )
-    top, (_, width) = _header(rows, columns)
-    if not width:
-        raise InputError(f"{name} has no header. Put the names of the columns in its first row.", "missing-column")
-    header = ["" if cell is None else str(cell).strip() for cell in rows[top]]
-    while not header[-1]:
-        header.pop()
-    width = len(header)
-    body, numbers, skipped = [], [], []
-    for number, row in enumerate(rows[top + 1 :], top + 2):
-        first = row[0] if row else None
-        if len(row) != width or first.__class__ is not str or first[:1] in "# " or first == rows[top][0]:  # type: ignore[index]
-            filled = [cell for cell in row if not _is_empty(cell)]
-            if not filled:
-                continue
-            if list(row) == list(rows[top]) or _is_comment(filled):
-                skipped.append(number)
-                continue
-            row = _fitted(row, width, whole_rows, f"{name}, row {number}")
-        body.append(row)
-        numbers.append(number)
-    skipped = [n + 1 for n in range(top) if any(rows[n]) and not str(rows[n][0]).lower().startswith("sep=")] + skipped
-    remarks = (
-        [f"{name}: {len(skipped)} row(s) of titles or comments passed over, from row {skipped[0]}."] if skipped else []
-    )
-    cells = list(zip(*body)) if body else [()] * width
-    return Table(_named(header, cells, name), name, numbers, tuple(remarks))
+    remark = f"{name}: {len(skipped)} row(s) of titles or comments passed over, from row {min(skipped, default=0)}."
+    return Table(_named(header, cells, name), name, numbers, (remark,) * bool(skipped))
 
 
 def _is_comment(cells: list[Any]) -> bool:
@@ -174,7 +193,7 @@ def _fitted(row: Sequence[Any], width: int, whole: bool, place: str) -> list[Any
     return [*row[:width], *[""] * (width - len(row))]
 
 
-def _named(header: list[str], cells: list[tuple[Any, ...]], name: str) -> dict[str, Any]:
+def _named(header: list[str], cells: list[list[str]], name: str) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for number, (title, column) in enumerate(zip(header, cells), 1):
         if title in columns and names.is_known(title):
@@ -182,34 +201,3 @@ def _named(header: list[str], cells: list[tuple[Any, ...]], name: str) -> dict[s
         if title or not all(map(_is_empty, column)):
             columns[title if title and title not in columns else f"column_{number}"] = column
     return columns
-
-
-def guarded(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula, behind the apostrophe that keeps it text.
-
-    >>> guarded("=1+1"), guarded("-12.5")
-    ("'=1+1", '-12.5')
-    """
-    if isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS) and not _NUMBER.fullmatch(cell):
-        return "'" + cell
-    return cell
-
-
-def _unguarded(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and guarded(cell[1:]) == cell else cell
-
-
-def csv_text(table: Table) -> str:
-    """A table as CSV."""
-    columns = []
-    for name, column in table.columns.items():
-        cells = table.cells(name)
-        if not (isinstance(column, np.ndarray) and column.dtype.kind in "fiub"):
-            risky = {cell: guarded(cell) for cell in set(cells) if isinstance(cell, str) and cell[:1] in "'=+-@\t\r"}
-            cells = [risky.get(cell, cell) for cell in cells] if any(risky) else cells
-        columns.append(cells)
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(map(guarded, table.columns))
-    writer.writerows(zip(*columns))
-    return buffer.getvalue()

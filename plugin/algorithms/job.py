@@ -92,10 +92,12 @@ class Job:
 
     def _is_false_geographic(self, crs: str, points: Table) -> bool:
         """GeoJSON and scratch layers say WGS 84 when they know no better. That yields to an explicit choice."""
-        chosen = self.settings.model == "plane" or self.settings.crs
-        if not (chosen and GEOMETRY[0] in points and QgsCoordinateReferenceSystem.fromWkt(crs).isGeographic()):
+        if not (GEOMETRY[0] in points and QgsCoordinateReferenceSystem.fromWkt(crs).isGeographic()):
             return False
-        return bool((np.abs(np.nan_to_num([points[GEOMETRY[0]], points[GEOMETRY[1]]])).T > [400, 100]).any())
+        impossible = bool((np.abs(np.nan_to_num([points[GEOMETRY[0]], points[GEOMETRY[1]]])).T > [400, 100]).any())
+        if self.sources["POINTS"][0].crs_by_default:
+            return impossible or self.settings.model == "plane"
+        return impossible and bool(self.settings.model == "plane" or self.settings.crs)
 
     def _tell(self, finding: Finding) -> None:
         (self.feedback.pushWarning if finding.severity == "warning" else self.feedback.pushInfo)(finding.message)
@@ -213,6 +215,10 @@ class Job:
         )
         if sink is None:
             raise InputError(self.algorithm.invalidSinkError(self.parameters, name), "unwritable")
+        scratch = self.context.temporaryLayerStore().mapLayer(written[name])
+        if scratch is not None and not layer.crs:
+            # Older versions give a scratch layer without a CRS WGS 84.
+            scratch.setCrs(QgsCoordinateReferenceSystem())
         layer.write(sink, written[name], self.log)
 
     def _destination(self, name: str) -> str:

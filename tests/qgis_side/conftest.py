@@ -1,5 +1,6 @@
 """A real QGIS with the plugin loaded under its own name, and a profile with the zip installed."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -35,6 +36,7 @@ def plugin(tmp_path_factory):
     yield loaded
     QgsProject.instance().clear()
     loaded.unload()
+    gc.collect()
     _KEPT[0].exitQgis()
 
 

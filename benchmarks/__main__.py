@@ -1,0 +1,20 @@
+"""Run the named benchmarks, or all but the national network."""
+
+import sys
+
+from . import robust, speed
+
+PARTS = {
+    "targets": speed.targets,
+    "shapes": speed.shapes,
+    "oran": robust.oran,
+    "breakdown": robust.breakdown,
+    "qgis": speed.through_qgis,
+    "national": speed.national,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"Choose from: {' '.join(PARTS)}")
+    for name in sys.argv[1:] or list(PARTS)[:-1]:
+        PARTS[name]()

@@ -1,0 +1,85 @@
+"""The check of a survey: everything at once, solvable or not."""
+
+import pytest
+from surveys import Flat, edited, lattice, plan_grid
+
+from adjust_core import Settings, Table
+from adjust_core.checking import check
+from adjust_core.inputs import Inputs
+from adjust_core.log import Log
+
+
+def findings(points, observations, code=None, **settings):
+    checked = check(Inputs(points, [observations]), Settings(**settings), Log())
+    assert "<h1>" in checked.to_html()
+    return [each for each in checked.findings if each.code == code or (code is None and each.severity != "info")]
+
+
+def test_a_sound_network_has_no_findings():
+    world, pairs, corners = lattice(4, noise=0.6)
+    world.link("direction zenith slope_distance height_diff gnss", pairs, hi=1.5, ht=2)
+    assert findings(world.points(corners), world.observations) == []
+
+
+def test_many_faults_at_once():
+    world, points = plan_grid(4, noise=0.5)
+    world.rows[1]["value"] = "2O1.5"
+    world.row("direction", "P2_2", "P2_3")["value"] += 0.05
+    world.rows.append({**world.row("direction", "P1_1", "P1_2"), "obs_id": "typo", "target": "p1_2"})
+    world.rows.append({"type": "distance", "station": "X1", "target": "X2", "value": 10})
+    listed = list(points.rows())
+    listed += [{**listed[5], "e": 0}, {**listed[6], "id": "Twin"}, {"id": "Idle", "role": "fixed", "e": 1, "n": 1}]
+    found = {each.code: each for each in findings(Table.from_rows(listed, "points"), world.observations)}
+    assert set(found) == {
+        "not-a-number",
+        "duplicate-point",
+        "similar-id",
+        "unused-point",
+        "not-connected",
+        "undetermined",
+        "coincident",
+        "misclosure",
+    }
+    assert set(found["not-connected"].points) == {"X1", "X2"}
+
+
+def test_levelling_loop_and_line():
+    world = Flat({name: [0, 0, k] for k, name in enumerate("ABCDE")}, noise=0)
+    world.link("height_diff", [("A", "B"), ("B", "C"), ("C", "D"), ("D", "B"), ("B", "E")], False)
+    world.row("height_diff", "C", "D")["value"] += 0.02
+    points = world.points("AE", None)
+    points["h"][4] += 0.05
+    loop, line = sorted(findings(points, world.observations, "misclosure"), key=lambda each: "line" in each.message)
+    assert (set(loop.points), set(line.points)) == (set("BCD"), set("ABE"))
+    assert f"20.00 mm; the tolerance is {3.2905 * 2 * 3**0.5:.3g}" in loop.message
+    assert "50.00 mm" in line.message
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("dy", "GNSS dy triangle"),
+        ("direction", "angle triangle"),
+        ("distance", "forward against back"),
+        ("zenith", "forward against back"),
+    ],
+)
+def test_closures(kind, words):
+    world, pairs, corners = lattice(3, noise=0)
+    world.link("direction distance zenith", pairs).link("gnss", pairs, False)
+    world.row(kind, "P1_1", "P1_2")["value"] += 0.04
+    found = findings(world.points(corners[:1]), world.observations, "misclosure")
+    assert any(words in each.message for each in found)
+    assert all({"P1_1", "P1_2"} <= set(each.points) for each in found)
+
+
+def test_wrong_units_and_axes():
+    world, points = plan_grid(3)
+    bare = edited(world.observations, value_unit=[None] * len(world.rows))
+    assert findings(edited(points, e=points["n"], n=points["e"]), world.observations, "swapped-axes")
+    assert findings(points, bare, "angle-unit", angle_unit="degrees")[0].severity == "error"
+    assert findings(
+        points,
+        edited(bare, value=[row["value"] / (0.3048 if row["type"] == "distance" else 1) for row in world.rows]),
+        "length-unit",
+    )

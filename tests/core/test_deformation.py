@@ -1,0 +1,87 @@
+"""Which points moved."""
+
+import numpy as np
+import pytest
+from round_world import Round
+from surveys import lattice
+
+from adjust_core import Settings
+from adjust_core.deformation.analysis import analyse
+from adjust_core.inputs import Inputs
+from adjust_core.log import Log
+from adjust_core.report.deformation import deformation_report
+
+MOVES = {"P0_0": [0.02, 0.01, 0.015], "P3_4": [-0.025, 0, -0.02], "P6_2": [0.012, -0.027, 0.02]}
+
+
+def epochs(kinds, moves, side=8, seed=0, fixed=(), noise=1.0, missing=None, **settings):
+    tables = []
+    for epoch in range(2):
+        world, pairs, _ = lattice(side, seed=2 * seed + epoch, noise=noise if epoch else 1.0)
+        points = world.points(fixed, 0.1, "datum")
+        for name, move in moves.items():
+            world.truth[name] += epoch * np.array(move)
+        tables.append(world.link(kinds, [pair for pair in pairs if not (epoch and missing in pair)]).observations)
+    return analyse(*(Inputs(points, [table]) for table in tables), Settings(**settings), Log())
+
+
+@pytest.mark.parametrize(
+    ("kinds", "axes"), [("direction distance", "en"), ("height_diff", "h"), ("direction zenith slope_distance", "enh")]
+)
+def test_the_three_moved_datum_points_are_the_ones_found(kinds, axes):
+    found = epochs(kinds, MOVES)
+    assert found.moved == list(MOVES)
+    assert (found.congruence.passed, found.stable_congruence.passed) == (False, True)
+    for row in found.shifts.rows():
+        for axis in axes:
+            assert (
+                abs(row[f"shift_{axis}"] - 1000 * MOVES.get(row["id"], [0] * 3)["enh".index(axis)])
+                < 4 * row[f"sd_{axis}"]
+                < 16
+            )
+    assert "3 points of 64 moved" in deformation_report(found)
+
+
+def test_false_alarms_come_at_the_stated_rate():
+    """At 80%, so that few runs tell. The points' tests are correlated, so theirs may stay below it."""
+    runs = [epochs("direction distance", {}, 3, seed, confidence=0.8) for seed in range(150)]
+    margin = 3 * (0.16 / 150) ** 0.5
+    for alarms in (
+        [not run.congruence.passed for run in runs],
+        [not run.variances.passed for run in runs],
+        [bool(run.moved) for run in runs],
+    ):
+        assert abs(np.mean(alarms) - 0.2) < margin
+
+
+def test_a_fixed_point_is_not_assumed_stable():
+    assert epochs("direction distance", {"P0_0": [0.02, 0.02, 0]}, 4, fixed=["P0_0", "P3_3"]).moved == ["P0_0"]
+
+
+def test_a_large_movement_is_measured_exactly():
+    row = next(epochs("direction distance", {"P0_0": [3, -4, 0]}, 4).shifts.rows())
+    assert [row["shift_e"], row["shift_n"]] == pytest.approx([3000, -4000], abs=8)
+
+
+def test_missing_points_and_unequal_variances_are_reported():
+    found = epochs("direction distance", {}, 4, noise=2, missing="P3_3")
+    last = list(found.shifts.rows())[-1]
+    assert (last["epochs"], last["moved"], last["shift_e"], found.variances.passed) == ("epoch 1", None, None, False)
+    assert "P3_3: observed in epoch 1 only" in deformation_report(found)
+
+
+def test_gnss_on_the_ellipsoid_with_an_outlier():
+    tables = []
+    for epoch in range(2):
+        world = Round("EPSG:4326", 11, 48, spacing=500, relief=50, noise=0.6, seed=epoch)
+        lon, lat, height = world.geodetic["P1_1"]
+        world.geodetic["P1_1"] = lon, lat, height - 0.03 * epoch
+        world.link("gnss", world.pairs).rows[50]["value"] += 0.2 * epoch
+        tables.append(world.observations)
+    found = analyse(
+        *(Inputs(world.points(["P0_0"]), [table]) for table in tables),
+        Settings(crs="EPSG:4326", estimator="automatic"),
+        Log(),
+    )
+    assert found.moved == ["P1_1"]
+    assert found.shifts["shift_h"][5] == pytest.approx(-30, abs=2)

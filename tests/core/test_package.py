@@ -1,0 +1,62 @@
+"""The package as a whole: its examples, its command, and what it may import."""
+
+import doctest
+import importlib
+import json
+import pkgutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from shared_data import ROOT
+
+import adjust_core
+from adjust_core.cli import main
+from scripts.package import build
+
+LEVELLING = [str(ROOT / "examples" / "levelling" / name) for name in ("points.csv", "observations.csv")]
+MODULES = [each.name for each in pkgutil.walk_packages(adjust_core.__path__, "adjust_core.")]
+
+
+def test_examples_in_docstrings_and_in_the_manual(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    results.append(doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False))
+    assert sum(each.failed for each in results) == 0 < results[-1].attempted
+
+
+def test_the_core_never_imports_qgis():
+    code = f"import sys, {', '.join(MODULES)}; sys.exit(any(name.startswith(('qgis', 'PyQt', 'osgeo')) for name in sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
+
+
+def test_the_zip(tmp_path):
+    names = zipfile.ZipFile(build(tmp_path)).namelist()
+    assert {"netadjust/metadata.txt", "netadjust/LICENSE", "netadjust/plugin/models/outliers.model3"} < set(names)
+    assert all(name.startswith("netadjust/") and "test" not in name.split("/")[1] for name in names)
+    assert (tmp_path / f"netadjust-{adjust_core.__version__}.zip").exists()
+
+
+def test_the_command_writes_its_files(tmp_path):
+    assert main([*LEVELLING, "--out", str(tmp_path / "a"), "--reweight", "ls-vce", "--curvature"]) == 0
+    assert sorted(path.name for path in (tmp_path / "a").iterdir()) == [
+        "points.csv",
+        "report.html",
+        "residuals.csv",
+        "result.json",
+    ]
+    assert json.loads((tmp_path / "a" / "result.json").read_text(encoding="utf-8"))["groups"][0][
+        "factor"
+    ] == pytest.approx(1.5205, abs=5e-4)
+    assert main(["-", LEVELLING[1], "--out", str(tmp_path / "b"), "--no-report"]) == 0
+    assert sorted(path.name for path in (tmp_path / "b").iterdir()) == ["points.csv", "residuals.csv"]
+
+
+def test_exit_statuses(tmp_path, capsys):
+    assert main([LEVELLING[0], "absent.csv", "--out", str(tmp_path)]) == 1
+    assert main([*LEVELLING, "--out", str(ROOT / "examples" / "levelling")]) == 1
+    assert "overwrite" in capsys.readouterr().err
+    with pytest.raises(SystemExit, match="2"):
+        main([*LEVELLING, "--out", str(tmp_path), "--estimator", "best"])
+    assert list(tmp_path.iterdir()) == []
