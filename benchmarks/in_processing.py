@@ -44,7 +44,8 @@ def measure(survey: Survey) -> tuple[float, float, float]:
         layers = [core.QgsVectorLayer(path) for path in outputs.values()]
         contents = [(layer, [(each.attributes(), each.geometry()) for each in layer.getFeatures()]) for layer in layers]
         bare = seconds(lambda: _bare(list(inputs.values()), contents, folder))
-        del layers, contents
+        layers.clear()
+        contents.clear()
         application.exitQgis()
     return seconds(lambda: adjusted(survey)), bare, took
 

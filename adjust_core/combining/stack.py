@@ -21,7 +21,7 @@ from ..linear.tree import EliminationTree
 from ..log import Log
 from ..network import DATUM, FIXED, NEW, WEIGHTED, Points
 from ..outputs.points import AdjustedPoints
-from ..problem import TOLERANCE
+from ..problem import MOST_ITERATIONS, TOLERANCE
 from ..settings import Settings
 from .common import geometry_at
 from .member import Member
@@ -204,8 +204,8 @@ class Stack:
         return EliminationTree(ties, node, None, self.log.tick), np.stack([node[first[joined]], node[second[joined]]])
 
     def solve(self, settings: Settings) -> Stacked:
-        geometry = self.start
-        for iteration in range(1, 31):
+        geometry, iteration = self.start, 0
+        while (iteration := iteration + 1) <= MOST_ITERATIONS:
             self.log.creep()
             normal, right, squares, _ = self._equations(geometry)
             datum = self._datum(geometry)

@@ -224,18 +224,18 @@ def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np
     joint = rows @ moved + SigmaModel(alone, log.quiet()).at(geometry).covariance.sparse().toarray()
 
     # Of a point with a plan position only that counts, of the others the height.
-    judged = adjusted.columns[weak]
-    judged[adjusted.observed[weak, 0], 2] = -1
+    judged, every = adjusted.columns.copy(), np.arange(len(size))
+    judged[adjusted.observed[:, 0], 2] = -1
     moved = np.vstack([moved, np.zeros(len(extra))])[judged]
-    covariance = adjusted.between(weak, weak, 3) * (judged >= 0)[:, :, None] * (judged >= 0)[:, None, :]
+    covariance = adjusted.between(every, every, 3) * (judged >= 0)[:, :, None] * (judged >= 0)[:, None, :]
     sights = np.split(np.arange(len(extra)), np.flatnonzero(np.diff(extra.sight)) + 1)
     for rank in range(1, min(planning.suggestions, len(sights)) + 1):
         log.tick()
-        flat = moved.reshape(-1, len(extra))
+        flat = moved[weak].reshape(-1, len(extra))
         gains = [
             np.trace(np.linalg.solve(joint[np.ix_(each, each)], flat[:, each].T @ flat[:, each])) for each in sights
         ]
-        best, total = sights.pop(int(np.argmax(gains))), np.einsum("nii->", covariance)
+        best, total = sights.pop(int(np.argmax(gains))), np.einsum("nii->", covariance[weak])
         inverse = np.linalg.inv(joint[np.ix_(best, best)])
         covariance = covariance - moved[:, :, best] @ inverse @ moved[:, :, best].swapaxes(1, 2)
         moved, joint = moved - moved[:, :, best] @ inverse @ joint[best], joint - joint[:, best] @ inverse @ joint[best]
@@ -243,14 +243,13 @@ def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np
             ellipse_axes(covariance, adjusted.radius)[0],
             np.sqrt(np.abs(covariance[:, 2, 2]) * region(settings.confidence, 1, None)),
         )
-        others = np.delete(size, weak).max(initial=0.0)
         ends = network.points.named(extra.ends[:2, best[0]])
         values = (
             rank,
             kinds.GROUP[extra.kind[best[0]]],
             *ends,
             float(100 * max(gains) / total),
-            float(max(worst.max() / units.MM, others)),
+            float(worst.max() / units.MM),
         )
         for column, value in zip(columns.values(), values):
             column.append(value)

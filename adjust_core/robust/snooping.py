@@ -112,10 +112,11 @@ def _unmasked(fit: Fit, judgement: Judgement, rules: Rules, may_leave: np.ndarra
             fit.model, _whole_or_one(trial.kept & (np.arange(len(size)) != size.argmax()), rules.vectors), size
         )
         after, gone = judge(trial, rules), fit.kept & ~trial.kept
-        if gone.any() and (after.ratio[gone] > 1).all() and (after.scale[gone] < judgement.scale[gone] / 1.5).all():
-            # With so few residuals left, a small scale may be luck; the given sigmas must bear it out.
-            if trial.dof >= 10 or after.scale[gone].max() < 2 or after.ratio[gone].min() > 10:
-                return trial.kept
+        if not (gone.any() and (after.ratio[gone] > 1).all() and (after.scale < judgement.scale / 1.5)[gone].all()):
+            continue
+        # With so few residuals left, a small scale may be luck; the given sigmas must bear it out.
+        if trial.dof >= 10 or after.scale[gone].max() < 2 or after.ratio[gone].min() > 10:
+            return trial.kept
     return fit.kept
 
 

@@ -92,7 +92,7 @@ def test_a_loose_point_is_named_and_never_taken_for_a_datum_defect(role):
 
 
 def test_a_hinged_part_is_named():
-    world, points = plan_grid(3)
+    world, _ = plan_grid(3)
     world.truth.update(X=np.array([800.0, 4900, 0]), Y=np.array([900.0, 4700, 0]))
     world.link("distance", [("P0_1", "X"), ("X", "Y"), ("Y", "P0_1")])
     assert set(refusal(world.points(["P0_0", "P2_2"]), world.observations).points) == {"X", "Y"}

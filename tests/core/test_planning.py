@@ -152,7 +152,7 @@ def test_the_oran_experiment_and_its_comparison():
 
 
 def test_simulating_the_users_own_plan():
-    world, points = plan_grid(3)
+    world, _ = plan_grid(3)
     plan = edited(world.observations, value=[None] * len(world.rows))
     rows = simulate(
         Inputs(world.points(["P0_0", "P2_2"], 0), [plan]), Simulating(noise=0, gross_errors="o1=5"), Settings(), Log()
