@@ -31,9 +31,11 @@ def unit_of_tables(draft: Network, log: Log, planned: bool = False) -> list[str]
             )
         return ["gon"] * len(tables)
     candidates = [_possible(observations.value[rows]) for rows in tables]
-    readings = list(itertools.product(*candidates)) if sum(len(each) > 1 for each in candidates) < 3 else [
-        tuple(unit if unit in each else each[0] for each in candidates) for unit in _WORDS
-    ]  # fmt: skip
+    readings = (
+        list(itertools.product(*candidates))
+        if sum(len(each) > 1 for each in candidates) < 3
+        else [tuple(unit if unit in each else each[0] for each in candidates) for unit in _WORDS]
+    )
     why = "their values show"
     if len(readings) > 1:
         readings, why = _best_fitting(draft, readings, log), "the geometry shows"

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .distributions import chi2
+from .errors import NetworkError, listing
+from .linear.normals import Singular
 from .linearise import Linearisation
+from .log import Log
 from .network import FIXED, NEW, Network
 from .problem import Problem
 from .robust.estimate import Outcome
+from .robust.snooping import settle
+from .screening import screen
 
-MOST_TESTED = 20
+MOST_TESTED, MOST_TRIED, MOST_RELEASED = 20, 3, 5
 # A shifted point must explain the misfit this much better, in vᵀPv, than errors in single observations do.
 MARGIN = 5.0
 
@@ -21,7 +27,8 @@ MARGIN = 5.0
 class Misfit(NamedTuple):
     """The plan position (`dimension` 0) or height (1) of a fixed point, and where the observations put it.
 
-    Unless it is `convincing`, other gross errors could be the cause, and only a trial can tell.
+    Unless it is `convincing`, other gross errors could be the cause, and only a trial can tell. It is
+    `blamed_on_sights` if the outlier search has thrown out much of what reaches it.
     """
 
     point: int
@@ -29,11 +36,13 @@ class Misfit(NamedTuple):
     statistic: float
     shift: np.ndarray
     convincing: bool
+    blamed_on_sights: bool
 
     def in_words(self, network: Network) -> str:
         east, north, up = self.shift * 1000
         where = f"{up:+.0f} mm in height" if self.dimension else f"{east:+.0f} mm east and {north:+.0f} mm north"
-        return f"The fixed point {network.points.ids[self.point]} does not fit: the observations put it {where} of its coordinates."
+        name = network.points.ids[self.point]
+        return f"The fixed point {name} does not fit: the observations move it by {where}."
 
 
 def misfits(problem: Problem, outcome: Outcome) -> list[Misfit]:
@@ -78,19 +87,60 @@ def misfits(problem: Problem, outcome: Outcome) -> list[Misfit]:
         ):
             shift = np.zeros(3)
             shift[slice(2, 3) if dimension else slice(0, 2)] = -axes @ step
-            found.append(
-                Misfit(int(point), int(dimension), explained, shift, (explained - single) / max(rest, 1.0) > 2 * needed)
-            )
+            convincing = (explained - single) / max(rest, 1.0) > 2 * needed
+            blamed = outcome.left_out[touching].sum() >= max(2, 0.2 * len(touching))
+            found.append(Misfit(int(point), int(dimension), explained, shift, convincing, blamed))
     return sorted(found, key=lambda misfit: -misfit.statistic)
 
 
-def released(network: Network, misfit: Misfit) -> Network:
-    role = network.points.role.copy()
-    role[misfit.point, misfit.dimension] = NEW
-    return replace(network, points=replace(network.points, role=role))
+def warn_of(problem: Problem, outcome: Outcome, log: Log) -> None:
+    found, ids = misfits(problem, outcome), problem.network.points.ids
+    if found and found[0].convincing:
+        worst = found[0]
+        names = list(dict.fromkeys(ids[each.point] for each in found if each.convincing))
+        tied = [
+            ids[each.point] for each in found if each.statistic > 0.9 * worst.statistic and each.point != worst.point
+        ]
+        more = f" An error in {listing(tied)} would look the same." if tied else ""
+        more += f" {listing(names[1:])} are strained too." if len(names) > MOST_RELEASED else ""
+        log.warn(
+            "control-misfit", f"{worst.in_words(problem.network)}{more} Check it, or make it new.", names[0], names
+        )
 
 
-def is_better(freed: Outcome, held: Outcome, misfit: Misfit) -> bool:
-    scale = freed.judgement.scale
-    price = chi2(1 - held.rules.settings.alpha, 2 - misfit.dimension)
-    return freed.cost(scale) + price + MARGIN < held.cost(scale)
+def worth_releasing(problem: Problem, outcome: Outcome, log: Log) -> tuple[Misfit, Problem, Outcome] | None:
+    """The fixed point whose release clearly explains more than the outliers did, and more than any other's.
+
+    With it come the problem and a least-squares outcome without that point.
+    """
+    trials = []
+    blamed = [each for each in misfits(problem, outcome) if each.blamed_on_sights]
+    # Where many are strained, the control as a whole is at odds with the survey, and that is the user's to settle.
+    for misfit in blamed[:MOST_TRIED] if len({each.point for each in blamed}) <= MOST_RELEASED else ():
+        role = problem.network.points.role.copy()
+        role[misfit.point, misfit.dimension] = NEW
+        network = replace(problem.network, points=replace(problem.network.points, role=role))
+        with contextlib.suppress(NetworkError, Singular):
+            trials.append((misfit, *_trial(network, problem, outcome, misfit.point, log)))
+    if not trials:
+        return None
+    scale = np.min([trial.judgement.scale for _, _, trial in trials], axis=0)
+    level = 1 - problem.network.settings.alpha
+    costs = [trial.cost(scale) + chi2(level, 2 - misfit.dimension) for misfit, _, trial in trials]
+    best = int(np.argmin(costs))
+    misfit = trials[best][0]
+    tied = any(cost < costs[best] + 1 and other.point != misfit.point for cost, (other, _, _) in zip(costs, trials))
+    return trials[best] if costs[best] + MARGIN < outcome.cost(scale) and not tied else None
+
+
+def _trial(network: Network, held: Problem, outcome: Outcome, point: int, log: Log) -> tuple[Problem, Outcome]:
+    """Snooping with the point free, from the present solution and with its sights given another chance."""
+    problem = Problem.solvable(network, log.quiet())
+    problem.reweight(held.model.covariance)
+    problem.move_to(held.state)
+    plausible = screen(problem) > 0.01
+    kept = (outcome.fit.kept | (network.observations.ends == point).any(axis=0)) & plausible
+    everything = problem.model.enabled
+    return problem, Outcome(
+        settle(problem.model, kept, outcome.judgement.ratio, outcome.rules, everything), outcome.rules
+    )

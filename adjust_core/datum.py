@@ -71,8 +71,9 @@ def free_parts(linearisation: Linearisation, geometry: Geometry, touching: np.nd
     network = linearisation.network
     label, row_label = connected_parts(network)
     wanted = np.unique(label[touching & (label >= 0)])
-    design = linearisation.rigid(geometry) if len(wanted) else None
-    flat = geometry.flat()
+    if not len(wanted):
+        return
+    design, flat = linearisation.rigid(geometry), geometry.flat()
     for number in wanted.tolist():
         points, rows = np.flatnonzero((label == number).any(axis=1)), np.flatnonzero(row_label == number)
         member = label[points] == number
@@ -85,7 +86,7 @@ def free_parts(linearisation: Linearisation, geometry: Geometry, touching: np.nd
         centre = int(points[np.argmin(np.where(member[:, 0], away, np.inf))])
         present = network.observations.kind[rows]
         part = Part(points, member, centre, bool(kinds.among(present, kinds.VECTOR).any()), np.zeros((8, 0)))
-        free = _free_motions(linearisation, design[rows], rows, part, part.motions(flat), _physical_motions(present))  # type: ignore[index]
+        free = _free_motions(linearisation, design[rows], rows, part, part.motions(flat), _physical_motions(present))
         if free.shape[1]:
             yield Part(points, member, centre, part.straight, free)
 

@@ -46,7 +46,7 @@ def apply_decisions(network: Network, table: Table, log: Log) -> Network:
     changed = np.zeros(len(rows), bool)
     for name in IDENTITY:
         changed |= (cells.texts(name) != now[name]) & (name in columns)
-    unit = cells.units("value_unit")
+    unit = cells.unit_codes("value_unit")
     unit = np.where(unit == units.UNSTATED, observations.unit[rows], unit)
     value = cells.numbers("value").value * np.where(unit == units.UNSTATED, 1.0, units.SIZE[unit])
     changed |= np.abs(value - observations.value[rows]) > np.where(observations.angular[rows], 1e-9, 1e-7)
@@ -73,7 +73,8 @@ def apply_decisions(network: Network, table: Table, log: Log) -> Network:
         note[rows[each]] = "; ".join(filter(None, [note[rows[each]], remark]))
     log.info(
         "decisions",
-        f"{table.name}: {np.count_nonzero(~wanted[valid])} observation(s) excluded, {np.count_nonzero(wanted[valid])} restored.",
+        f"{table.name}: {np.count_nonzero(~wanted[valid])} observation(s) excluded, {np.count_nonzero(wanted[valid])} "
+        "restored.",
     )
     listed = Table(
         {"obs_id": cells.texts("obs_id"), **now, "enabled": wanted.astype(int), "reason": reasons}, table.name

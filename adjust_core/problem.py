@@ -135,12 +135,9 @@ class Problem:
                 return fit
             self._damped_move(fit)
             old = (old or fit) if self.linearisation.count >= REUSE_FROM else None
-            # The last step needs a factor of its own, for the statistics; take it when that step will be too small to count.
-            if (
-                old
-                and step * min(step / previous if np.isfinite(previous) else 1.0, 1.0) < TOLERANCE / 2
-                and not self._unchanged(old.model)
-            ):
+            # The statistics need a factor at the solution. Take it once the next step will be too small to count.
+            expected = step * min(step / previous, 1.0) if np.isfinite(previous) else step
+            if old and expected < TOLERANCE / 2 and not self._unchanged(old.model):
                 old = None
             previous = step
             last = fit.correction

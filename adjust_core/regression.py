@@ -44,7 +44,8 @@ class Regression:
         sigma0 = outcome.global_test.sigma0
         lines = [f"{self.y} = {self.coefficients['estimate'][0]:.6g} {terms}"]
         lines.append(
-            f"{counted(int(outcome.fit.model.enabled.sum()), 'row')}, {counted(int(outcome.left_out.sum()), 'outlier')}."
+            f"{counted(int(outcome.fit.model.enabled.sum()), 'row')}, "
+            f"{counted(int(outcome.left_out.sum()), 'outlier')}."
         )
         lines[1] += "" if sigma0 is None else f" The others scatter by {sigma0 * self.sigma:.4g}."
         page.verdict(lines, "suspect" in outcome.status.tolist())
@@ -74,7 +75,8 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
     missing = [name for name in (y, *xs) if name not in table]
     if missing or not xs:
         raise InputError(
-            f"{table.name} has no column {listing(missing) or 'for X_FIELDS'}. Choose from {listing(list(table.columns), 20)}.",
+            f"{table.name} has no column {listing(missing) or 'for X_FIELDS'}. "
+            f"Choose from {listing(list(table.columns), 20)}.",
             "missing-column",
         )
     cells = Cells(Columns(table, {name: name for name in (y, *xs)}), settings.decimal_separator, log)
@@ -89,7 +91,8 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
     if not whole.all():
         log.warn(
             "missing-value",
-            f"{np.count_nonzero(~whole)} row(s) have an empty cell and are disabled, from {table.place(whole.argmin())}.",
+            f"{np.count_nonzero(~whole)} row(s) have an empty cell and are disabled, from "
+            f"{table.place(whole.argmin())}.",
         )
     if whole.sum() <= len(xs):
         raise InputError(f"{table.name} needs at least {len(xs) + 1} complete rows for this model.", "no-observations")

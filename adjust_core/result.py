@@ -130,7 +130,7 @@ class Result:
         unknowns = [f"{'enh'[axis]}:{ids[point]}" for point, axis in zip(*np.nonzero(linearisation.columns >= 0))]
         unknowns += [f"orientation:{row['station']}:{row['setup']}" for row in self.orientations.rows()]
         unknowns += [f"{extra.name}:{extra.group}" for extra in linearisation.extras]
-        weights = fit.model.weight_matrix(self._solution.outcome.solution.weights).sparse()
+        weights = fit.model.weight_matrix(self._solution.outcome.solution.weights).to_sparse()
         names = problem.network.observations.obs_id.tolist()
         return LinearSystem(fit.model.design.copy(), weights, fit.model.misclosure.copy(), names, unknowns)
 

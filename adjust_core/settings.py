@@ -122,7 +122,8 @@ class Settings:
     )
     standardise: str = choice(
         "Standardise residuals",
-        "What a robust estimator divides each residual by. The residual's own standard deviation allows for redundancy.",
+        "What a robust estimator divides each residual by. "
+        "The residual's own standard deviation allows for redundancy.",
         {"residual": "By the residual's standard deviation", "observation": "By the observation's"},
     )
     group_by: str = choice(
@@ -212,7 +213,8 @@ class Settings:
         "",
         "text",
         "Column names",
-        "Names columns outright, as in station=Occupied; zenith=Az. Use ignore=A, B for columns that mean something else.",
+        "Names columns outright, as in station=Occupied; zenith=Az. "
+        "Use ignore=A, B for columns that mean something else.",
     )
     encoding: str = option(
         "",

@@ -172,7 +172,7 @@ def _correlation_matrix(network: Network) -> BlockMatrix:
         )
     matrix = BlockMatrix.from_entries(members, np.ones(len(observations)), pairs.first, pairs.second, pairs.value)
     for rows, part in zip(matrix.members, matrix.parts):
-        impossible = np.flatnonzero(np.linalg.eigvalsh(part)[:, 0] < 1e-12) if rows.shape[1] > 1 else []
+        impossible = np.flatnonzero(rows.shape[1] > 1 and np.linalg.eigvalsh(part)[:, 0] < 1e-12)
         if len(impossible):
             raise InputError(
                 f"The correlations between {listing(observations.obs_id[rows[impossible[0]]].tolist())} are impossible "

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from . import control
-from .errors import NetworkError, listing
+from .errors import NetworkError
 from .linear.normals import Singular
 from .linearise import State
 from .log import Log
@@ -21,7 +21,6 @@ from .screening import is_linear, screen
 from .variance.reweighting import Reweighting, describe, reweight
 
 MOST_ROUNDS = 8
-MOST_RELEASED = 5
 
 
 @dataclass(frozen=True)
@@ -68,13 +67,16 @@ class Solution:
 def solve(network: Network, log: Log) -> Solution:
     weight_function(network.settings)
     solution = _solve(network, log)
-    robust = network.settings.estimator != "least-squares"
-    misfits = control.misfits(solution.problem, solution.outcome)
-    while robust and misfits and len(solution.released) < MOST_RELEASED:
-        better = _with_release(solution, misfits, log)
-        if better is None:
+    problem, outcome = solution.problem, solution.outcome
+    released: list[control.Misfit] = []
+    while outcome.left_out.any() and len(released) < control.MOST_RELEASED:
+        release = control.worth_releasing(problem, outcome, log)
+        if release is None:
             break
-        solution, misfits = better, control.misfits(better.problem, better.outcome)
+        misfit, problem, outcome = release
+        released.append(misfit)
+    if released:
+        solution = replace(_solve(problem.network, log.quiet()), released=released)
     for misfit in solution.released:
         name = network.points.ids[misfit.point]
         shift = solution.state.geometry.shift_from(solution.problem.start)[misfit.point]
@@ -85,37 +87,13 @@ def solve(network: Network, log: Log) -> Solution:
             name,
             [name],
         )
-    if misfits and misfits[0].convincing:
-        names = [network.points.ids[each.point] for each in misfits if each.statistic > 0.9 * misfits[0].statistic]
-        others = [name for name in dict.fromkeys(names) if name != names[0]]
-        rivals = f" An error in {listing(others)} would look the same." if others else ""
-        log.warn("control-misfit", f"{misfits[0].in_words(network)}{rivals} Check it, or make it new.", names[0], names)
+    control.warn_of(solution.problem, solution.outcome, log)
     if network.settings.reweight != "none":
         describe(solution.reweighting, network.settings.reweight, log)
     if solution.outcome.estimate and not solution.outcome.estimate.converged:
         log.warn("robust", "The robust weights did not settle. Use the automatic outlier search.")
     _verify(solution)
     return solution
-
-
-def _with_release(solution: Solution, misfits: list[control.Misfit], log: Log) -> Solution | None:
-    """The solution with the likeliest misfit freed, if that is clearly better and clearly that point's fault."""
-    trials = []
-    for misfit in misfits[:3]:
-        try:
-            freed = _solve(control.released(solution.network, misfit), log.quiet())
-        except NetworkError:
-            continue
-        if control.is_better(freed.outcome, solution.outcome, misfit):
-            trials.append(replace(freed, released=[*solution.released, misfit]))
-    if not trials:
-        return None
-    scale = np.min([trial.outcome.judgement.scale for trial in trials], axis=0)
-    trials.sort(key=lambda trial: trial.outcome.cost(scale))
-    rivals = [trial for trial in trials[1:] if trial.released[-1].point != trials[0].released[-1].point]
-    if rivals and abs(rivals[0].outcome.cost(scale) - trials[0].outcome.cost(scale)) < 1:
-        return None
-    return trials[0]
 
 
 def _solve(network: Network, log: Log) -> Solution:

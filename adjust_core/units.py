@@ -58,7 +58,8 @@ _QUANTITY = re.compile(rf"({NUMBER})\s*([^0-9\s+][^0-9+]*)?")
 _PPM = re.compile(rf"(?:(.+?)\s*[+±]\s*)?({NUMBER})\s*(?:ppm|mm/km)", re.IGNORECASE)
 _PART = r"([0-9]+(?:\.[0-9]*)?)"
 _SEXAGESIMAL = re.compile(
-    rf"""([+-]?)\s*([0-9]+)(?:\s*[°º˚d:-]\s*|\s+){_PART}(?:(?:\s*['′’m:-]\s*|\s+){_PART}\s*(?:"|″|”|''|′′|s)?|\s*['′’])"""
+    rf"([+-]?)\s*([0-9]+)(?:\s*[°º˚d:-]\s*|\s+){_PART}"
+    rf"""(?:(?:\s*['′’m:-]\s*|\s+){_PART}\s*(?:"|″|”|''|′′|s)?|\s*['′’])"""
 )
 LONGEST_CELL = 60
 

@@ -2,13 +2,14 @@
 
 import sys
 
-from . import robust, speed
+from . import real, robust, speed
 
 PARTS = {
     "targets": speed.targets,
     "shapes": speed.shapes,
     "oran": robust.oran,
     "breakdown": robust.breakdown,
+    "real": real.real_networks,
     "qgis": speed.through_qgis,
     "national": speed.national,
 }

@@ -42,7 +42,10 @@ def cholmod_seconds(result: Result, repeats: int = 3) -> float:
 
 def process(command: Sequence[Any], repeats: int = 3) -> tuple[float, float]:
     """Seconds and peak memory in GB. A small go-between starts it, since a child inherits its parent's peak."""
-    meter = "import resource,subprocess,sys;subprocess.run(sys.argv[1:],check=True,capture_output=True);print(resource.getrusage(-1).ru_maxrss)"
+    meter = (
+        "import resource,subprocess,sys; subprocess.run(sys.argv[1:],check=True,capture_output=True); "
+        "print(resource.getrusage(-1).ru_maxrss)"
+    )
     peaks = []
 
     def run() -> None:

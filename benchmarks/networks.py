@@ -47,8 +47,8 @@ def detail(stations: int = 50, each: int = 400) -> Survey:
     sight = ["direction", "zenith", "slope_distance"]
     plan = joined_tables(
         [
-            sights_table(ids[: stations - 1], ids[1:stations], sight),
-            sights_table(ids[own], ids[stations:], sight, False),
+            sights_table(list(zip(ids, ids[1:stations])), sight),
+            sights_table(list(zip(ids[own], ids[stations:])), sight, False),
         ]
     )
     return _survey(

@@ -18,7 +18,7 @@ SHARES = (0.02, 0.05, 0.1, 0.2)
 
 
 def trial(simulating: Simulating, settings: Settings, estimators: list[str], seed: int) -> np.ndarray:
-    """For each estimator: the coordinate error over that with the bad ones removed, bad ones found, good ones rejected."""
+    """For each estimator: the error over that with the bad ones removed, bad ones found, good ones rejected."""
     simulated = simulate(None, replace(simulating, seed=seed), settings, Log())
     bad = simulated.observations["gross_error"] != 0
 
@@ -48,7 +48,8 @@ def oran(first_seed: int = 0, count: int = 200, estimators: list[str] | None = N
     figures = trials(Simulating(gross_errors=ORAN_ERRORS), ORAN, estimators, range(first_seed, first_seed + count))
     print(f"\nOran experiment, {count} simulated networks from seed {first_seed}\n")
     print(
-        "| estimator | error ratio, mean | median | of 6 found | good ones rejected | refused |\n|---|---|---|---|---|---|"
+        "| estimator | error ratio, mean | median | of 6 found | good ones rejected | refused "
+        "|\n|---|---|---|---|---|---|"
     )
     for name, (ratio, found, rejected) in zip(estimators, figures.transpose(1, 2, 0)):
         cells = np.nanmean(ratio), np.nanmedian(ratio), np.nanmean(found), np.nanmean(rejected)
@@ -60,7 +61,8 @@ def breakdown(first_seed: int = 0, count: int = 20) -> None:
     seeds = range(first_seed, first_seed + count)
     ratios = [trials(replace(dense, share=share), Settings(), list(ESTIMATORS), seeds)[:, :, 0] for share in SHARES]
     print(
-        f"\nContamination of an 8 × 8 grid by errors of 30 sigma, {count} simulated networks each: median error ratio (worst)\n"
+        f"\nContamination of an 8 × 8 grid by errors of 30 sigma, {count} simulated networks each: "
+        "median error ratio (worst)\n"
     )
     print("| estimator | " + " | ".join(f"{share:.0%}" for share in SHARES) + " |\n|---|---|---|---|---|")
     for number, name in enumerate(ESTIMATORS.values()):

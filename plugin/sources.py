@@ -145,7 +145,9 @@ class Source:
         # The layer's geometry comes from columns that the user chose.
         columns = dict(table.columns)
         chosen = {
-            axis: options[key] for axis, key in zip("enh", ("xField", "yField", "zField")) if options.get(key) in table
+            axis: options[key]
+            for axis, key in zip("enh", ("xField", "yField", "zField"))
+            if options.get(key, "") in table
         }
         if "e" in chosen and "n" in chosen:
             rest = {
@@ -185,7 +187,8 @@ class Source:
         request = (
             QgsFeatureRequest() if with_points else QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
         )
-        rows, numbers, places = [], [], []
+        rows: list[list[Any]] = []
+        numbers, places = [], []
         for feature in self.features.getFeatures(request, _EVEN_INVALID):
             if len(rows) % 2000 == 0:
                 log.tick()

@@ -12,7 +12,6 @@ from qgis.core import (
     QgsMarkerLineSymbolLayer,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
-    QgsRasterBandStats,
     QgsRasterShader,
     QgsRuleBasedRenderer,
     QgsSingleBandPseudoColorRenderer,
@@ -239,11 +238,11 @@ def _shifts(layer: Any, details: dict[str, Any]) -> None:
 
 def _findings(layer: Any, details: dict[str, Any]) -> None:
     looks = {
-        "info": (tr("Note"), "circle", GREY, 2),
-        "warning": (tr("Warning"), "equilateral_triangle", ORANGE, 5),
-        "error": (tr("Error"), "diamond", RED, 5),
+        "info": (tr("Note"), _marker("circle", GREY, 2)),
+        "warning": (tr("Warning"), _marker("equilateral_triangle", ORANGE, 5)),
+        "error": (tr("Error"), _marker("diamond", RED, 5)),
     }
-    _rules(layer, [(text, f"\"severity\" = '{name}'", _marker(*look)) for name, (text, *look) in looks.items()])  # type: ignore[arg-type]
+    _rules(layer, [(text, f"\"severity\" = '{name}'", marker) for name, (text, marker) in looks.items()])
 
 
 def _suggestions(layer: Any, details: dict[str, Any]) -> None:
@@ -253,9 +252,7 @@ def _suggestions(layer: Any, details: dict[str, Any]) -> None:
 def _raster(layer: Any, bands: list[str]) -> None:
     def show(band: int) -> Callable[[], None]:
         def render() -> None:
-            found = layer.dataProvider().bandStatistics(
-                band, QgsRasterBandStats.Stats.Min | QgsRasterBandStats.Stats.Max
-            )
+            found = layer.dataProvider().bandStatistics(band)
             low, high = found.minimumValue, found.maximumValue
             # Viridis: ordered by lightness, so it reads without colour.
             colours = ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154")

@@ -74,7 +74,7 @@ def _laid_flat(globe: Globe, sights: Observations, vector: np.ndarray) -> np.nda
     vector = vector @ globe.gnss_frame.T
     start = globe.geocentric[sights.station]
     start = np.where(np.isnan(start), globe.geocentric[sights.target] - vector, start)
-    start = np.where(np.isnan(start), globe.shape.geocentric(*globe.origin, 0.0), start)
+    start = np.where(np.isnan(start), globe.shape.point(globe.origin), start)
     ends = [globe.shape.geodetic(place) for place in (start, start + vector)]
     first, second = (np.column_stack([globe.flattened(lon, lat), height]) for lon, lat, height in ends)
     return second - first

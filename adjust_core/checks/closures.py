@@ -171,5 +171,8 @@ def _report(network: Network, graph: Graph, edges: np.ndarray, total: float, tol
         what = f"The {graph.name} {shape} through {listing(names, 12)} fails to close"
     places = listing([network.place(row) for row in rows[:4]]) if len(rows) <= 4 else "its observations"
     size = units.SIZE[unit]
-    message = f"{what} by {abs(total) / size:.2f} {units.NAME[unit]}; the tolerance is {tolerance / size:.3g}. Check {places}."
+    message = (
+        f"{what} by {abs(total) / size:.2f} {units.NAME[unit]}; the tolerance is {tolerance / size:.3g}. "
+        f"Check {places}."
+    )
     log.warn("misclosure", message, listing(names), names)

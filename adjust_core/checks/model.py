@@ -26,7 +26,8 @@ def check_model(solution: Solution, log: Log) -> None:
         if beyond.any():
             log.warn(
                 "curvature",
-                f"The plane model is flat. Curvature and refraction reach {neglected[beyond].max() / units.GON * 1000:.1f} "
+                "The plane model is flat. Curvature and refraction reach "
+                f"{neglected[beyond].max() / units.GON * 1000:.1f} "
                 f"mgon, more than the sigma of {beyond.sum()} zenith angle(s). Set CURVATURE, or a CRS.",
             )
     azimuths = observations.take(observations.are(kinds.AZIMUTH) & observations.enabled)
@@ -70,7 +71,8 @@ def _check_reduction(solution: Solution, log: Log) -> None:
     if other.squares.sum() < min(fit.squares.sum() / 2, fit.squares.sum() - 25):
         ppm = abs(float(np.nanmedian(grid / ground)) - 1) * 1e6
         advice = (
-            "as if they were reduced to the grid already. If so, set MODEL to plane, or give them the type grid_distance"
+            "as if they were reduced to the grid already. "
+            "If so, set MODEL to plane, or give them the type grid_distance"
             if earth.curved
             else "as measured on the ground. If they are not reduced to the grid, set MODEL to ellipsoid"
         )

@@ -54,7 +54,10 @@ def similar_names(network: Network, log: Log, undetermined: Collection[str] = ()
         pairs += [(name, [other for other in idle if _one_keystroke(name, other)]) for name in ids[listed:]]
     for name, others in pairs:
         if others:
-            message = f"'{name}' is not in the points table. Is it a typing error for {listing(others, 4).replace(' and ', ' or ')}?"
+            message = (
+                f"'{name}' is not in the points table. "
+                f"Is it a typing error for {listing(others, 4).replace(' and ', ' or ')}?"
+            )
             log.warn("similar-id", message, name, [name, *others[:4]])
 
 

@@ -83,7 +83,10 @@ class Combination:
         page, adjusted, test = Page("Combined adjustment"), self.stacked.adjusted, self.stacked.test
         first = "Nothing checks this result: there is no redundancy."
         if test.sigma0 is not None:
-            first = f"The global test {'passes' if test.passed else 'fails'}: sigma0 is {test.sigma0:.4f} with {self.stacked.dof:,} degrees of freedom."
+            first = (
+                f"The global test {'passes' if test.passed else 'fails'}: "
+                f"sigma0 is {test.sigma0:.4f} with {self.stacked.dof:,} degrees of freedom."
+            )
         page.verdict([first, *weakest_points(adjusted.table, adjusted.settings.confidence)], test.too_large)
         page.warnings(self.log.findings)
         page.section("Inputs and settings")
@@ -144,7 +147,8 @@ def _as_solution(file: NormalEquations, points: Points, earth: Earth, settings: 
     alone = Stack([file], [1.0], points, earth, log.quiet()).solve(replace(settings, variance_factor="a-priori"))
     if alone.defect:
         raise InputError(
-            f"{file.name} is a free network, and a mean of solutions needs control in each. Stack the normal equations.",
+            f"{file.name} is a free network, and a mean of solutions needs control in each. "
+            "Stack the normal equations.",
             "datum",
         )
     adjusted = alone.adjusted

@@ -82,7 +82,10 @@ def common_points(
             )
             clash = own.named((ours == theirs) & (ours >= _PRECEDENCE[WEIGHTED]) & (np.nan_to_num(apart) > SAME_PLACE))
             if clash:
-                message = f"{file.name} has other coordinates for the control point {clash[0]} than an earlier file. Give the control as POINTS."
+                message = (
+                    f"{file.name} has other coordinates for the control point {clash[0]} than an earlier file. "
+                    "Give the control as POINTS."
+                )
                 raise InputError(message, "duplicate-point", clash)
             take = own.has[:, column] & ((theirs > ours) | ~points.has[rows, column])
             points.role[rows[take], column] = own.role[take, column]

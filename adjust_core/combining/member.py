@@ -37,7 +37,7 @@ class Member:
     factor: float
 
     def similarity(self, flat: np.ndarray) -> Similarity:
-        """The motion that the file's observations allow, and that lays `flat` (its points; NaN if unknown) on its own."""
+        """The motion, of those that the file allows, that lays `flat` (its points; NaN if unknown) on its own."""
         own, free = self.own.flat().coordinates, self.file.free
         plan, height = (~np.isnan(flat[:, axis]) & (self.file.columns[:, axis] >= 0) for axis in (0, 2))
         rise = float((own[height, 2] - flat[height, 2]).mean()) if height.any() and "shift_h" in free else 0.0

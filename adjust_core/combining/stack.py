@@ -97,21 +97,24 @@ class Stack:
             placed = member.similarity(flat[member.rows]).inverse().forward(member.own.flat().coordinates)
             flat[member.rows] = np.where(np.isnan(flat[member.rows]), placed, flat[member.rows])
         held = np.where((self.role != NEW)[:, [0, 0, 1]], self.given.coordinates, np.nan)
-        return replace(self.given, coordinates=held).completed(flat).completed(self.given.flat().coordinates)  # type: ignore[type-var]
+        return self.given.at_coordinates(held).completed(flat).completed(self.given.flat().coordinates)
 
     def _need_geoid(self) -> None:
         spatial = self.observed.all(axis=1)
         lacking = spatial & np.isnan(self.points.vertical[:, 0])
         if lacking.any() and np.nan_to_num(self.points.vertical[:, 0]).any():
             names = self.points.named(lacking)
-            message = f"{listing(names)} have no geoid height while others do, so their h is ellipsoidal. Give them one in POINTS."
+            message = (
+                f"{listing(names)} have no geoid height while others do, so their h is ellipsoidal. "
+                "Give them one in POINTS."
+            )
             self.log.warn("geoid", message, points=names)
 
     def _free_part(self) -> tuple[Part | None, np.ndarray]:
         """The motions that every file leaves open and no control stops, and the points that take them up."""
         members = (self.role == DATUM) & self.observed
         stopping = [each.file for each in self.members]
-        free = []
+        free: list[int] = []
         for name, numbers in _MOTIONS.items():
             # A levelling file says nothing of the plan, and a plan file nothing of the heights.
             concerned = [
@@ -126,7 +129,7 @@ class Stack:
             self.observed,
             int(self.observed[:, 0].argmax()),
             "rotation" not in set.intersection(*(set(f.free) for f in stopping)),
-            np.eye(8)[:, free],
+            np.eye(8)[:, np.array(free, int)],
         )
         moves = part.motions(self.start.flat()) @ part.free
         basis = part.free / np.maximum(np.abs(moves).max(axis=(0, 1), initial=0.0), 1e-9)
@@ -241,7 +244,16 @@ class Stack:
 
         mapped = to_output(geometry, self.points.given, (self.role[:, 0] == FIXED) | ~self.observed[:, 0], self.log)
         adjusted = AdjustedPoints(
-            self.points, self.role, self.observed, geometry, self._shift(geometry), mapped, self.columns, covariance,
-            lambda: self._tree[1], settings, dof if posterior else None,
-        )  # fmt: skip
+            self.points,
+            self.role,
+            self.observed,
+            geometry,
+            self._shift(geometry),
+            mapped,
+            self.columns,
+            covariance,
+            lambda: self._tree[1],
+            settings,
+            dof if posterior else None,
+        )
         return Stacked(adjusted, test, dof, normals.defect, iteration)

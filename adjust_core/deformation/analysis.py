@@ -94,7 +94,8 @@ def analyse(first: Inputs, second: Inputs, settings: Settings, log: Log) -> Defo
     if remaining.passed is False:
         log.warn(
             "congruence",
-            "The points that count as stable fail the congruence test together, though none does alone. Small movements may be widespread.",
+            "The points that count as stable fail the congruence test together, though none does alone. "
+            "Small movements may be widespread.",
         )
     if joint.moved.sum() * 2 >= np.count_nonzero(tested):
         log.warn("congruence", "Half of the points or more moved, so the choice of the stable ones is uncertain.")
@@ -134,7 +135,8 @@ def _epochs(first: Inputs, second: Inputs, settings: Settings, log: Log) -> tupl
         if solution.outcome.global_test.too_large and "suspect" in solution.outcome.status.tolist():
             log.warn(
                 "gross-errors",
-                f"Epoch {number} may hold gross errors, which can look like movement. Use the automatic outlier search.",
+                f"Epoch {number} may hold gross errors, which can look like movement. "
+                "Use the automatic outlier search.",
             )
     return one, two
 
@@ -158,7 +160,8 @@ def _variances_agree(squares: np.ndarray, dofs: np.ndarray, confidence: float, l
     if not test.passed:
         log.warn(
             "variances",
-            f"The variance factor of epoch {larger + 1} is {value:.2f} times the other's, which is significant. The tests "
+            f"The variance factor of epoch {larger + 1} is {value:.2f} times the other's, which is significant. "
+            "The tests "
             "assume that they agree: look for gross errors, or set REWEIGHT.",
         )
     return test
@@ -186,7 +189,8 @@ def _search(joint: Joint, limits: np.ndarray, log: Log) -> tuple[Joint, tuple[np
             joint = joint.epochs.solve(np.flatnonzero(joint.moved ^ change), log)
         except NetworkError:
             raise NetworkError(
-                "Too few points agree between the epochs to say which moved. Add reference points outside the moving area.",
+                "Too few points agree between the epochs to say which moved. "
+                "Add reference points outside the moving area.",
                 "no-stable-points",
             ) from None
 

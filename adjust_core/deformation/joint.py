@@ -112,9 +112,9 @@ class Joint:
         coupled, own = (fit.model.design.T @ weighted).tocsc(), (later.T @ weighted).tocsr()
         pull = -(weighted.T @ fit.residual)
         columns, geometry = problem.linearisation.columns, solution.state.geometry
-        apart = replace(
-            geometry, coordinates=geometry.coordinates[np.append(self.twin, self.twin[self.moved])]
-        ).shift_from(geometry)  # type: ignore[type-var]
+        apart = geometry.at_coordinates(geometry.coordinates[np.append(self.twin, self.twin[self.moved])]).shift_from(
+            geometry
+        )
 
         shift, cofactors = np.full((count, 3), np.nan), np.full((count, 3, 3), np.nan)
         statistic, tested = np.zeros(count), np.zeros(count, int)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 
@@ -74,7 +74,8 @@ def choose_earth(settings: Settings, log: Log) -> Earth:
     elif height_unit and abs(height_unit / length_unit - 1) > 1e-9:
         log.warn(
             "length-unit",
-            f"The CRS has its heights in {unit_name(height_unit)} and its grid in {unit_name(length_unit)}. The points' "
+            f"The CRS has its heights in {unit_name(height_unit)} and its grid in {unit_name(length_unit)}. "
+            "The points' "
             "heights are read in the first, and all measurements in the second. LENGTH_UNIT sets one unit for both.",
         )
     curved = on_earth and settings.model != "plane"
@@ -110,6 +111,11 @@ class Geometry(ABC):
     @abstractmethod
     def zenith_bend(self) -> float:
         """What a zenith angle gains per metre of sight, beyond the geometry of `sight`."""
+
+    def at_coordinates(self, coordinates: np.ndarray) -> Geometry:
+        """The same points at other coordinates."""
+        moved: Any = self
+        return replace(moved, coordinates=coordinates)
 
     @abstractmethod
     def moved(self, correction: np.ndarray) -> Geometry: ...

@@ -30,7 +30,7 @@ class Crs:
     """What the core needs to know of a CRS. `unit` is in metres, or in radians for a geographic one.
 
     `axes` turns the coordinates, in GIS order, into grid east and north. `ellipsoid` is None for a local grid.
-    `area` is west, south, east, north in degrees.
+    `area` is west, south, east, north in degrees. `conversion` names the ellipsoid and the way onto it.
     """
 
     definition: str
@@ -41,6 +41,7 @@ class Crs:
     axes: tuple[tuple[int, int], tuple[int, int]]
     ellipsoid: Ellipsoid | None
     area: tuple[float, float, float, float] | None
+    conversion: str
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def describe(definition: str) -> Crs:
     ):
         first, second = (1, 0), (0, 1)
     vertical = [axis.unit_conversion_factor for axis in whole.axis_info if axis.direction.lower() == "up"]
-    ellipsoid, area = crs.ellipsoid, crs.area_of_use
+    ellipsoid, area, projection = crs.ellipsoid, crs.area_of_use, crs.coordinate_operation
     code = ":".join(str(whole.to_json_dict().get("id", {}).get(key, "")) for key in ("authority", "code")).strip(":")
     return Crs(
         definition,
@@ -149,6 +150,7 @@ def describe(definition: str) -> Crs:
         ellipsoid
         and Ellipsoid(ellipsoid.semi_major_metre, 1 - ellipsoid.semi_minor_metre / ellipsoid.semi_major_metre),
         area.bounds if area else _area_of_code(crs),
+        f"{ellipsoid.name if ellipsoid else ''}, by " + (f"the inverse of {projection.name}" if projection else "no operation"),
     )
 
 

@@ -58,7 +58,7 @@ class Globe(Geometry):
 
     @cached_property
     def geocentric(self) -> np.ndarray:
-        return self.shape.geocentric(*self.coordinates[:, :2].T, self.ellipsoidal_heights)
+        return self.shape.point(self.coordinates, self.ellipsoidal_heights)
 
     @cached_property
     def frames(self) -> np.ndarray:
@@ -94,7 +94,7 @@ class Globe(Geometry):
         return replace(self, vertical=vertical)
 
     def shift_from(self, other: Geometry) -> np.ndarray:
-        before = self.shape.geocentric(*other.coordinates[:, :2].T, self.ellipsoidal_heights)
+        before = self.shape.point(other.coordinates, self.ellipsoidal_heights)
         return np.column_stack([turn(self.frames[:, :2], self.geocentric - before), self.heights - other.heights])
 
     @cached_property
@@ -102,7 +102,7 @@ class Globe(Geometry):
         """Axes, centre and radius of the sphere that fits the ellipsoid at the origin."""
         axes = local_frames(*self.origin)
         radius = float(np.sqrt(np.prod(self.shape.radii(self.origin[1]))))
-        return axes, self.shape.geocentric(*self.origin, 0.0) - radius * axes[2], radius
+        return axes, self.shape.point(self.origin) - radius * axes[2], radius
 
     def flattened(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """A stereographic plane: conformal enough for approximate coordinates, anywhere on the Earth."""

@@ -38,6 +38,10 @@ class Ellipsoid:
         z = (radius * (1 - self.eccentricity2) + h) * np.sin(lat)
         return np.stack([from_axis * np.cos(lon), from_axis * np.sin(lon), z], axis=-1)
 
+    def point(self, lonlat: np.ndarray, h: Any = 0.0) -> np.ndarray:
+        """The same for longitude and latitude along the last axis."""
+        return self.geocentric(lonlat[..., 0], lonlat[..., 1], h)
+
     def geodetic(self, xyz: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Longitude, latitude and ellipsoidal height of X, Y, Z along the last axis."""
         x, y, z = np.moveaxis(np.asarray(xyz, float), -1, 0)

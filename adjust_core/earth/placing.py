@@ -48,6 +48,7 @@ def given_geometry(network: Network, log: Log) -> Geometry:
             names,
         )
     _warn_outside(network, earth.crs, lonlat, log)
+    log.info("model", f"The points go onto the ellipsoid {earth.crs.conversion}: exact, with no change of datum.")
     used = network.observed[:, 0] & ~np.isnan(lonlat[:, 0])
     origin = centre_of(lonlat[used]) if used.any() else np.zeros(2)
     coordinates = np.column_stack([lonlat, given[:, 2]])

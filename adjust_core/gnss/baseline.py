@@ -39,7 +39,8 @@ class Processing:
         "",
         "text",
         "Base position",
-        "X, Y, Z of the mark in WGS 84, in metres. Empty takes the file's header; each 10 m that it is wrong costs about 1 ppm.",
+        "X, Y, Z of the mark in WGS 84, in metres. Empty takes the file's header; "
+        "each 10 m that it is wrong costs about 1 ppm.",
         advanced=False,
     )
     base_id: str = option("", "text", "Id of the base", "Empty takes the marker's name, else the file's.")
@@ -221,7 +222,8 @@ def _check_base(session: Session, at_base: Paths, visible: np.ndarray, log: Log)
     typical = float(np.quantile(miss[~np.isnan(miss)], 0.8)) if not np.isnan(miss).all() else 0.0
     if typical > 50:
         raise InputError(
-            f"The base's code misses its position by about {typical:.0f} m. Check BASE_XYZ, and that base and rover are not exchanged.",
+            f"The base's code misses its position by about {typical:.0f} m. "
+            "Check BASE_XYZ, and that base and rover are not exchanged.",
             "base",
         )
     if session.thinning > 1:
@@ -320,21 +322,25 @@ def _remarks(baseline: Baseline, log: Log) -> None:
         if integers and integers.success_rate < 0.99:
             log.warn(
                 "baseline",
-                f"The geometry is weak (success rate {integers.success_rate:.0%}), so the fix may be wrong. Check it by a second session.",
+                f"The geometry is weak (success rate {integers.success_rate:.0%}), so the fix may be wrong. "
+                "Check it by a second session.",
             )
     else:
         log.warn("float", f"This is a float solution ({ratio}), and may be decimetres off. Record longer.")
     if length > LONGEST:
         log.warn(
             "long-baseline",
-            f"The baseline is {length / 1000:.1f} km long. Beyond about 10 km the ionosphere biases L1: use a dedicated processor.",
+            f"The baseline is {length / 1000:.1f} km long. Beyond about 10 km the ionosphere biases L1: "
+            "use a dedicated processor.",
         )
     if base.antenna_type != rover.antenna_type:
         log.warn(
             "antenna",
-            "The antennas are of different types, and no phase centre model is applied: the height may be centimetres off.",
+            "The antennas are of different types, and no phase centre model is applied: "
+            "the height may be centimetres off.",
         )
     log.info(
         "antenna",
-        f"Antenna heights from the headers: {base.antenna[2]:.4f} m and {rover.antenna[2]:.4f} m. The vector joins the marks.",
+        f"Antenna heights from the headers: {base.antenna[2]:.4f} m and {rover.antenna[2]:.4f} m. "
+        "The vector joins the marks.",
     )

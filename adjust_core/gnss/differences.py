@@ -42,7 +42,7 @@ class Session:
         self.satellites, *self.columns = np.intersect1d(base.satellites, rover.satellites, return_indices=True)
         # Receivers let their clocks run some milliseconds off the second.
         tags = [each.second * 20 + np.round(each.fraction * 20).astype(np.int64) for each in self.receivers]
-        common, *rows = np.intersect1d(*tags, return_indices=True)
+        common, *rows = np.intersect1d(tags[0], tags[1], return_indices=True)
         if not len(common) or not len(self.satellites):
             raise InputError(
                 f"{base.name} and {rover.name} share no epoch with GPS. They must be recorded at the same time.",

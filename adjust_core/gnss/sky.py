@@ -82,10 +82,13 @@ def covariance_shape(orbits: Ephemerides, lonlat: np.ndarray, window: Window) ->
         choose_records(orbits, np.unique(orbits.prn), seconds),
         seconds,
         0 * seconds,
-        WGS84.geocentric(*lonlat, 0.0),
+        WGS84.point(lonlat),
     )
     usable = sky.elevation >= np.radians(window.elevation_mask)
-    lacking = f"{orbits.name} shows fewer than four satellites here for part of the session. Check START, DURATION and the file."
+    lacking = (
+        f"{orbits.name} shows fewer than four satellites here for part of the session. "
+        "Check START, DURATION and the file."
+    )
     if usable.sum(axis=1).min() < 4:
         raise InputError(lacking, "no-orbits")
     differences = Differences.among(usable, sky.elevation)

@@ -138,7 +138,7 @@ class BlockMatrix:
     def values(self) -> np.ndarray:
         return np.concatenate([part.ravel() for part in self.parts])
 
-    def sparse(self) -> sparse.csr_matrix:
+    def to_sparse(self) -> sparse.csr_matrix:
         return sparse.csr_matrix((self.values(), self.indices()), shape=(len(self), len(self)))
 
     def sub_blocks(self, rows: np.ndarray) -> np.ndarray:
@@ -150,6 +150,6 @@ class BlockMatrix:
 
     def times_sparse(self, matrix: sparse.csr_matrix) -> sparse.csr_matrix:
         if not self.is_diagonal:
-            return self.sparse() @ matrix
+            return self.to_sparse() @ matrix
         data = matrix.data * np.repeat(self.diagonal(), np.diff(matrix.indptr))
         return sparse.csr_matrix((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -59,17 +59,18 @@ class Normals:
         self.defect = datum.defect if datum else 0
         springs = np.zeros((tree.count, self.defect))
         if datum:
-            stiffness = np.full(self.defect, normal.diagonal()[datum.held].max() or 1.0)
+            stiffness = np.full(self.defect, float(normal.diagonal()[datum.held].max()) or 1.0)
             springs[datum.held, np.arange(self.defect)] = np.sqrt(stiffness)
             normal = normal + sparse.csr_matrix((stiffness, (datum.held, datum.held)), shape=normal.shape)
         self.factor = Cholesky(tree, normal)
         self._refuse_singular(energy, springs)
-        self._solved, self._middle = springs, np.zeros((0, 0))
+        self._solved = springs
+        self._middle: np.ndarray = np.zeros((0, 0))
         if datum:
             border = np.hstack([springs, datum.conditions])
             self._solved = self.factor.solve(border)
             small = border.T @ self._solved - np.diag(np.repeat([1.0, 0.0], self.defect))
-            scale = np.concatenate([np.ones(self.defect), np.diag(small)[self.defect :] ** -0.5])
+            scale = np.concatenate([np.ones(self.defect), np.power(small.diagonal()[self.defect :], -0.5)])
             self._middle = np.linalg.inv(small * np.outer(scale, scale)) * np.outer(scale, scale)
 
     @property

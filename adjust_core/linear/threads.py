@@ -1,4 +1,4 @@
-"""One BLAS thread for the solver. Its blocks are small, so more threads mostly wait, and far longer on a busy machine."""
+"""One BLAS thread for the solver. Its blocks are small, so more threads mostly wait for each other."""
 
 from __future__ import annotations
 

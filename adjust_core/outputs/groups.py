@@ -90,7 +90,8 @@ def _in_words(solution: Solution, sigmas: Sigmas, component: Component, used: np
         covariance = solution.outcome.fit.model.covariance
         vertical = covariance.row_dot(solution.reweighting.layout.vertical)[used]
         variance = vertical if component.part == parts.VERTICAL else (covariance.diagonal()[used] - vertical) / 2
-        return f"typically {_figure(math.sqrt(np.median(np.bincount(observations.sight[used], variance)[observations.sight[used]])) / units.MM)} mm"
+        of_vector = np.bincount(observations.sight[used], variance)[observations.sight[used]]
+        return f"typically {_figure(math.sqrt(np.median(of_vector)) / units.MM)} mm"
     texts = {}
     for name in dict.fromkeys(kinds.GROUP[np.unique(observations.kind[used])]):
         rows = used & (name == kinds.GROUP)[observations.kind]

@@ -38,7 +38,7 @@ def setup_labels(network: Network) -> np.ndarray:
 
 def long_columns(network: Network, sigma: np.ndarray) -> dict[str, Any]:
     """The input as we write it: every unit stated, so that none is ever guessed twice."""
-    observations, ids = network.observations, np.append(network.points.ids, None)
+    observations, ids = network.observations, np.append(network.points.ids, objects([None]))
     small = units.SMALL[observations.unit]
     height_unit = unit_code(network.earth.length_unit) or units.CODE["m"]
     return {

@@ -112,7 +112,8 @@ def plan_from_points(
     ids, xy = listed.ids[listed.has[:, 0]], listed.given[listed.has[:, 0], :2]
     if len(ids) < 2 or not planning.measurements or (lines is None and not planning.max_length):
         raise InputError(
-            "There is no plan. Give points with positions, what is measured, and an observation table, lines or MAX_LENGTH.",
+            "There is no plan. Give points with positions, what is measured, and an observation table, lines or "
+            "MAX_LENGTH.",
             "no-observations",
         )
     metres = earth.metres_per_unit * np.array([np.cos(xy[:, 1].mean() * earth.unit) if earth.geographic else 1.0, 1.0])
@@ -131,8 +132,7 @@ def plan_from_points(
                 )
             pairs += [(first, second) for first, second in zip(nearest[:-1, 0], nearest[1:, 0]) if first != second]
         pairs = list({frozenset(pair): pair for pair in pairs[::-1]}.values())[::-1]
-    first, second = np.array(pairs, int).reshape(-1, 2).T
-    return sights_table(ids[first], ids[second], planning.measurements)
+    return sights_table(ids[np.array(pairs, int)], planning.measurements)
 
 
 def design(inputs: Inputs, planning: Planning, settings: Settings, log: Log, sky: np.ndarray | None = None) -> Design:
@@ -186,8 +186,8 @@ def _candidates(result: Result, weak: np.ndarray, longest: float | None) -> Obse
         able = np.flatnonzero((network.observed | ~needs).all(axis=1))
         for point in np.intersect1d(weak, able).tolist():
             away = np.linalg.norm(places[able] - places[point], axis=1)
-            near = able[np.argsort(away, kind="stable")][np.sort(away) <= (longest or np.inf)]
-            near = [each for each in near[: 4 * NEIGHBOURS].tolist() if each != point]
+            in_reach = able[np.argsort(away, kind="stable")][np.sort(away) <= (longest or np.inf)]
+            near = [each for each in in_reach[: 4 * NEIGHBOURS].tolist() if each != point]
             ends = [pair for other in near for pair in ((point, other), (other, point))]
             if codes == (kinds.DIRECTION,):
                 ends = [pair for pair in ends if pair[0] in circles]
@@ -221,7 +221,7 @@ def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np
     both = Observations.joined([network.observations, replace(extra, enabled=np.zeros(len(extra), bool))])
     rows = Linearisation(replace(network, observations=both)).at(solution.state)[0][len(network.observations) :]
     moved = solution.outcome.fit.normals.solve(rows.toarray().T)
-    joint = rows @ moved + SigmaModel(alone, log.quiet()).at(geometry).covariance.sparse().toarray()
+    joint = rows @ moved + SigmaModel(alone, log.quiet()).at(geometry).covariance.to_sparse().toarray()
 
     # Of a point with a plan position only that counts, of the others the height.
     judged, every = adjusted.columns.copy(), np.arange(len(size))

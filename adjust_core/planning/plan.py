@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,11 +33,9 @@ MEASUREMENTS = {
 _FROM_BOTH_ENDS = ("direction", "distance", "slope_distance", "zenith")
 
 
-def sights_table(
-    stations: Sequence[str], targets: Sequence[str], measurements: Sequence[str], both_ways: bool = True
-) -> Table:
-    """The long shape, with no values, for these measurements along each line."""
-    stations, targets = objects(list(stations)), objects(list(targets))
+def sights_table(pairs: Any, measurements: Sequence[str], both_ways: bool = True) -> Table:
+    """The long shape, with no values, for these measurements along each of the `pairs` of ids."""
+    stations, targets = np.array(pairs, object).reshape(-1, 2).T
     parts = []
     for back in (False, True)[: 1 + both_ways]:
         types = [

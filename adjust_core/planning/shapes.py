@@ -65,7 +65,7 @@ def cadastral(count: int, spacing: float, rng: np.random.Generator) -> Shape:
     ids, sides, fixed = _ids(count), sides[keep], _spread_out(xy, min(max(2, round(count * 8 / 45)), 2000))
     open_sides = sides[~fixed[sides].all(axis=1)]
     measured = open_sides[rng.permutation(len(open_sides))[: round(count * 10 / 45)]]
-    plan = [sights_table(*ids[sides.T], ["direction"]), sights_table(*ids[measured.T], ["distance"], both_ways=False)]
+    plan = [sights_table(ids[sides], ["direction"]), sights_table(ids[measured], ["distance"], both_ways=False)]
     return Shape(ids, _flat(xy), fixed, joined_tables(plan))
 
 
@@ -83,7 +83,7 @@ def grid(count: int, spacing: float, rng: np.random.Generator) -> Shape:
     """Each station has distances to four neighbours and directions to six; the corners are fixed."""
     xy, corners, sides, diagonals = _lattice(count, spacing)
     ids = _ids(len(xy))
-    plan = [sights_table(*ids[sides], ["direction", "distance"]), sights_table(*ids[diagonals], ["direction"])]
+    plan = [sights_table(ids[sides.T], ["direction", "distance"]), sights_table(ids[diagonals.T], ["direction"])]
     return Shape(ids, _flat(xy), corners, joined_tables(plan))
 
 
@@ -95,14 +95,16 @@ def traverse(count: int, spacing: float, rng: np.random.Generator) -> Shape:
     )
     ids, number = _ids(count), np.arange(count)
     fixed = (number < 2) | (number >= count - 2)
-    return Shape(ids, _flat(xy - xy.mean(axis=0)), fixed, sights_table(ids[:-1], ids[1:], ["direction", "distance"]))
+    return Shape(
+        ids, _flat(xy - xy.mean(axis=0)), fixed, sights_table(list(zip(ids, ids[1:])), ["direction", "distance"])
+    )
 
 
 def levelling(count: int, spacing: float, rng: np.random.Generator) -> Shape:
     """A lattice of lines between benchmarks with no plan positions; the corners are fixed."""
     xy, corners, sides, _ = _lattice(count, spacing)
     ids = _ids(len(xy))
-    plan = sights_table(*ids[sides], ["height_diff"])
+    plan = sights_table(ids[sides.T], ["height_diff"])
     lengths = np.round(spacing / 1000 * rng.uniform(1, 1.5, len(plan)), 6)
     return Shape(
         ids,
@@ -117,9 +119,9 @@ def mixed(count: int, spacing: float, rng: np.random.Generator) -> Shape:
     xy, sides = _scattered(count, spacing, rng)
     ids = _ids(count)
     plan = [
-        sights_table(*ids[sides.T], ["direction", "zenith", "slope_distance"]),
-        sights_table(*ids[sides[::3].T], ["gnss"]),
-        sights_table(*ids[sides[1::2].T], ["height_diff"]),
+        sights_table(ids[sides], ["direction", "zenith", "slope_distance"]),
+        sights_table(ids[sides[::3]], ["gnss"]),
+        sights_table(ids[sides[1::2]], ["height_diff"]),
     ]
     places = np.column_stack([xy, 100 + spacing * rng.uniform(0, 0.05, count)])
     return Shape(ids, places, _spread_out(xy, max(2, min(count // 10, 2000))), joined_tables(plan))

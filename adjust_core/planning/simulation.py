@@ -24,7 +24,10 @@ from .shapes import SHAPES
 
 # A gross error is planted at random only where the network can show it.
 LEAST_REDUNDANCY = 0.3
-ORAN_ERRORS = "direction=200 dmgon; direction=-400 dmgon; direction=100 dmgon; direction=-200 dmgon; distance=-0.7 m; distance=0.5 m"
+ORAN_ERRORS = (
+    "direction=200 dmgon; direction=-400 dmgon; direction=100 dmgon; direction=-200 dmgon; distance=-0.7 m; "
+    "distance=0.5 m"
+)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ class Studying:
         False,
         "flag",
         "The GNSS figure is a confidence radius",
-        "The thesis' 2 mm + 2 ppm behaves as a 95% figure rather than as a sigma. Where the techniques cross depends on it.",
+        "The thesis' 2 mm + 2 ppm behaves as a 95% figure rather than as a sigma. "
+        "Where the techniques cross depends on it.",
         advanced=False,
     )
 
@@ -74,7 +75,8 @@ class Study:
         crossed = self.lengths[self.curves[0] > self.curves[1]]
         page.verdict(
             [
-                f"The total station is the more precise in {100 * np.mean(table['ratio'] < 1):.0f}% of {len(table):,} simulated networks.",
+                f"The total station is the more precise in {100 * np.mean(table['ratio'] < 1):.0f}% of {len(table):,} "
+                "simulated networks.",
                 f"Both together gain {gain.mean():.0f}% on average over the better one.",
                 f"On a single sight GNSS is the more precise from {crossed[0]:.0f} m."
                 if len(crossed)
@@ -131,7 +133,7 @@ def study(studying: Studying, settings: Settings, log: Log) -> Study:
 
 
 def random_network(rng: np.random.Generator) -> tuple[np.ndarray, int, np.ndarray]:
-    """Coordinates, how many of the first are known, and which pairs are linked. Links are drawn until they connect all."""
+    """Coordinates, how many of the first are known, and which pairs are linked. All points are connected."""
     count, half = int(rng.integers(3, 11)), 200 * int(rng.integers(1, 6))
     places = rng.uniform(-1, 1, (count, 3)) * [half, half, 100]
     known = int(rng.integers(2, count))
@@ -165,9 +167,7 @@ def _evaluate(
     columns = {"points": sizes, "known": known, "mean_distance": np.array(apart)}
     for technique, measurements in TECHNIQUES.items():
         quiet = log.quiet()
-        network, _ = planned_network(
-            Inputs(points, [sights_table(ids[links[0]], ids[links[1]], measurements)]), settings, quiet
-        )
+        network, _ = planned_network(Inputs(points, [sights_table(ids[links.T], measurements)]), settings, quiet)
         major = Result(solve(network, quiet), quiet, planned=True).points["semi_major"]
         columns[technique] = np.bincount(owner[new], major[new]) / (sizes - known)
     return columns

@@ -128,7 +128,7 @@ def _on_one_circle(observations: Observations, value: np.ndarray, averaged: np.n
 
 
 class Rounds:
-    """The k-th reading of a target in face one and its k-th in face two make a round. Values are offsets in face one."""
+    """The k-th reading of a target in face one and its k-th in face two make a round. Values are offsets."""
 
     def __init__(
         self, network: Network, series: np.ndarray, setup: np.ndarray, offset: np.ndarray, averaged: np.ndarray

@@ -149,7 +149,8 @@ def _observations(page: Page, result: Result) -> None:
         shown = min(max(15, int(failing.sum())), 100, len(order))
         page.section(
             "Worst observations",
-            f"The {shown} of {len(order):,} with the largest |w|. The residual is adjusted minus observed; the estimated "
+            f"The {shown} of {len(order):,} with the largest |w|. The residual is adjusted minus observed; "
+            "the estimated "
             "error is observed minus what the others say. Both are in the stated unit, as is the detectable error.",
         )
         columns = (*_WHICH, "value", "residual", "unit", "redundancy", "w", "blunder", "mdb", "status", "note")
@@ -191,7 +192,8 @@ def add_coordinates(page: Page, adjusted: AdjustedPoints) -> None:
     factor = "a priori" if adjusted.dof is None else "a posteriori"
     page.section(
         "Coordinates",
-        f"Standard deviations are one sigma, and ellipses {adjusted.settings.confidence * 100:g}% regions, with the {factor} "
+        f"Standard deviations are one sigma, and ellipses {adjusted.settings.confidence * 100:g}% regions, with the "
+        f"{factor} "
         "variance factor. Bearings count from grid north.",
     )
     differs = (points["role"] != points["role_h"])[adjusted.observed[:, 1]].any()

@@ -44,7 +44,10 @@ def baseline_report(baseline: Baseline) -> str:
                 f"{name} (X, Y, Z)": ", ".join(f"{each:.4f}" for each in mark)
                 for name, mark in zip(("Base", "Rover"), baseline.marks)
             },
-            "Session": f"{GPS_EPOCH + datetime.timedelta(seconds=round(session.seconds[0]))} GPS time, {minutes[-1]:.1f} minutes, {len(minutes)} epochs",
+            "Session": (
+                f"{GPS_EPOCH + datetime.timedelta(seconds=round(session.seconds[0]))} GPS time, {minutes[-1]:.1f} "
+                f"minutes, {len(minutes)} epochs"
+            ),
             "Ambiguities": f"{baseline.fixed_count} of {baseline.ambiguity_count} fixed",
             "Ratio": integers and f"{integers.ratio:.1f}",
             "Success rate of the fix": integers and f"{integers.success_rate:.2%}, by the formal covariance",

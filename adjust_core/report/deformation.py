@@ -23,7 +23,10 @@ def deformation_report(deformation: Deformation) -> str:
         if moved.any()
         else f"None of the {tested} points moved significantly."
     )
-    risk = f"If nothing moves, the chance that any point is wrongly called moved is {100 * (1 - settings.confidence):.3g}%."
+    risk = (
+        "If nothing moves, the chance that any point is wrongly called moved is "
+        f"{100 * (1 - settings.confidence):.3g}%."
+    )
     page.verdict([first, f"Shifts are against the points that were found stable. {risk}"], bool(moved.any()))
     page.warnings(deformation.log.findings)
     page.section("Tests")

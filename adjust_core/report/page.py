@@ -23,8 +23,10 @@ body{font:14px/1.45 system-ui,"Segoe UI",sans-serif;color:#1c2530;max-width:62em
 h1{font-size:1.7em;margin:0}h2{font-size:1.2em;margin:1.8em 0 .5em;border-bottom:1px solid #c8d0d8;break-after:avoid}
 .quiet,figcaption{color:#56616c;font-size:.92em}p{overflow-wrap:anywhere}
 .verdict{border-left:6px solid #0072b2;background:#eef5fa;padding:.4em 1em;margin:1.2em 0}
-.verdict.attention{border-color:#e69f00;background:#fdf5e4}.verdict p{margin:.4em 0}.verdict p:first-child{font-weight:600}
-table{border-collapse:collapse;font-size:.9em;margin:.5em 0}thead{display:table-header-group}tr,figure{break-inside:avoid}
+.verdict.attention{border-color:#e69f00;background:#fdf5e4}
+.verdict p{margin:.4em 0}.verdict p:first-child{font-weight:600}
+table{border-collapse:collapse;font-size:.9em;margin:.5em 0}thead{display:table-header-group}
+tr,figure{break-inside:avoid}
 th,td{padding:.2em .6em;text-align:left;vertical-align:top;border-bottom:1px solid #e2e7ec}
 thead th{vertical-align:bottom;border-bottom:1px solid #56616c}.facts th{font-weight:400;color:#56616c}
 .n{text-align:right;font-variant-numeric:tabular-nums}td.n{white-space:nowrap}.wide{overflow-x:auto}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy
 from scipy import sparse
@@ -37,7 +39,7 @@ def least_absolute(model: LinearModel) -> np.ndarray:
         )
         equations, right = sparse.vstack([equations, padded]), np.append(right, model.datum.target / size)
     # HiGHS came with scipy 1.6.
-    method = (
+    method: dict[str, Any] = (
         {"method": "highs-ipm" if count > 2000 else "highs-ds"} if _SCIPY >= (1, 6) else {"options": {"sparse": True}}
     )
     solved = linprog(

@@ -30,9 +30,9 @@ def rivals(fit: Fit, rows: np.ndarray, least_correlation: float) -> Iterator[Riv
     rows = rows[np.argsort(tests.redundancy[rows], kind="stable")][: max(AT_ONCE, ENTRIES // count)]
     if not len(rows):
         return
-    contrast = tests.contrast.sparse()
+    contrast = tests.contrast.to_sparse()
     contrasted = (contrast @ model.design).tocsr()
-    own = (contrast[rows] @ model.covariance.sparse() @ contrast.T).tocsr()
+    own = (contrast[rows] @ model.covariance.to_sparse() @ contrast.T).tocsr()
     value, variance, kept = tests.w * tests.sd_contrast, tests.sd_contrast**2, fit.kept
     floor = 1e-6 * model.covariance.diagonal()
     for first in range(0, len(rows), AT_ONCE):

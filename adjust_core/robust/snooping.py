@@ -29,10 +29,11 @@ def settle(
     changes = np.zeros(len(kept), int)
     kept = _whole_or_one(kept & model.enabled, rules.vectors)
     fit = solve_regular(model, kept, badness)
+    quiet_rounds = 0
     for _ in range(MOST_ROUNDS):
         rules.progress()
         judgement = judge(fit, rules)
-        kept = _next_set(fit, judgement, may_leave, changes)
+        kept = _next_set(fit, judgement, may_leave, changes, quiet_rounds > 2)
         if (kept == fit.kept).all():
             kept = _unmasked(fit, judgement, rules, may_leave & (changes < MOST_CHANGES))
         if exchange and (kept == fit.kept).all():
@@ -40,6 +41,7 @@ def settle(
         if (kept == fit.kept).all():
             break
         changes += kept != fit.kept
+        quiet_rounds += judgement.ratio[fit.kept].max() < 2
         fit = solve_regular(model, kept, judgement.ratio)
     return fit
 
@@ -50,7 +52,7 @@ def _whole_or_one(kept: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _next_set(fit: Fit, judgement: Judgement, may_leave: np.ndarray, changes: np.ndarray) -> np.ndarray:
+def _next_set(fit: Fit, judgement: Judgement, may_leave: np.ndarray, changes: np.ndarray, late: bool) -> np.ndarray:
     kept, vectors = fit.kept, judgement.vectors
     ratio = judgement.ratio.copy()
     blamed = (judgement.culprit[:, None] < 0) | (judgement.culprit[:, None] == np.arange(3))
@@ -66,7 +68,9 @@ def _next_set(fit: Fit, judgement: Judgement, may_leave: np.ndarray, changes: np
         back = (back & ~again) | _local_peaks(fit.model.design, np.where(again, 2 - ratio, 0.0), vectors)
         if len(kept) <= ONE_AT_A_TIME:
             return kept | back
-    failing = np.where(kept & may_leave & (ratio > 1) & free, ratio, 0.0)
+    # In a large network many sit on the very edge, and would tip each other in and out for a long time.
+    edge = 1.1 if late and len(kept) > ONE_AT_A_TIME else 1.0
+    failing = np.where(kept & may_leave & (ratio > edge) & free, ratio, 0.0)
     if len(kept) <= ONE_AT_A_TIME:
         worst = (failing > 0) & (_ranks(failing, vectors) == _ranks(failing, vectors).max())
     else:

@@ -30,16 +30,14 @@ def in_radians(draft: Network, unit_of_table: Sequence[str], log: Log) -> Networ
     sigma_unit = np.where(observations.sigma_unit == units.UNSTATED, units.SMALL[unit], observations.sigma_unit)
     sigma = np.where(angular, observations.sigma * units.SIZE[sigma_unit], observations.sigma)
     enabled = observations.enabled.copy()
-    faults = {
-        "is not packed DDD.MMSS: its minutes or seconds reach 60. Check ANGLE_UNIT.": np.isnan(value)
-        & ~np.isnan(observations.value),
-        "is beyond two full circles. Check the value and ANGLE_UNIT.": angular & (np.abs(value) > 4 * np.pi),
-        "is not between 0 and a full circle. An elevation angle must be turned into a zenith angle first.": observations.are(
-            kinds.ZENITH
-        )
-        & (np.abs(value - np.pi) > np.pi + 1e-9),
-    }
-    for message, rows in faults.items():
+    unpackable = np.isnan(value) & ~np.isnan(observations.value)
+    negative = observations.are(kinds.ZENITH) & (np.abs(value - np.pi) > np.pi + 1e-9)
+    faults = (
+        (unpackable, "is not packed DDD.MMSS: its minutes or seconds reach 60. Check ANGLE_UNIT."),
+        (angular & (np.abs(value) > 4 * np.pi), "is beyond two full circles. Check the value and ANGLE_UNIT."),
+        (negative, "is not between 0 and a full circle. Check ANGLE_UNIT, and that it is no elevation angle."),
+    )
+    for rows, message in faults:
         draft.complain(log, rows & enabled, "bad-angle", message)
         enabled &= ~rows
     observations = replace(

@@ -42,7 +42,8 @@ def assemble(
     earth = choose_earth(settings, log)
     points = read_points(point_table, earth, settings, log)
     index = {name: number for number, name in enumerate(points.ids.tolist())}
-    parts, sources, correlations = [], [], Correlations()
+    parts: list[Observations] = []
+    sources, correlations = [], Correlations()
     for number, table in enumerate(table for table in tables if len(table)):
         part, within, source = read_observations(table, index, earth.length_unit, settings, log, planned)
         correlations = correlations.joined(within, sum(map(len, parts)))

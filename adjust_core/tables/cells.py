@@ -37,7 +37,7 @@ def text_of(cell: Any) -> str:
         return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip()
     if cell is None or cell != cell:
         return ""
-    if isinstance(cell, (float, np.floating)) and abs(cell) < 1e17 and cell == int(cell):
+    if isinstance(cell, (float, np.floating)) and abs(float(cell)) < 1e17 and cell == int(cell):
         return str(int(cell))
     return str(cell)
 
@@ -99,7 +99,7 @@ class Cells:
         self.complain(result == unknown, f"unknown-{name}", f"the {name} '{{cell}}' is not known. {advice}", name)
         return np.where(result == unknown, empty, result)
 
-    def units(self, name: str) -> np.ndarray:
+    def unit_codes(self, name: str) -> np.ndarray:
         texts, index = self.distinct(name)
         codes = [units.unit_code(text) if text else units.UNSTATED for text in texts]
         unknown = np.array([code is None for code in codes], bool)[index]

@@ -194,7 +194,7 @@ def match_columns(table: Table, vocabulary: Mapping[str, str], setting: str = ""
     for header in table.columns:
         word, unit = split_unit(header)
         name = outright.get(plain(header), outright.get(word))
-        if name in vocabulary:
+        if name and name in vocabulary:
             claims.setdefault(name, []).append((0, header, unit))
         elif name != "" and word in spellings and header[:1] != "$":
             claims.setdefault(spellings[word], []).append((1 + (word != plain(spellings[word])), header, unit))

@@ -50,7 +50,7 @@ def read_observations(
     message = "a sigma must be above zero. Give one, or leave the cell empty for the instrument's."
     cells.complain(row[bad_sigma], "bad-sigma", message)
 
-    height_unit = cells.units("height_unit")
+    height_unit = cells.unit_codes("height_unit")
     height_size = np.where(height_unit == units.UNSTATED, length_unit, units.SIZE[height_unit])
     hi, ht = cells.lengths("hi", height_size), cells.lengths("ht", height_size)
     hi = np.where(np.isnan(hi), hi[source], hi)
@@ -201,7 +201,7 @@ def _ends(
 def _with_units(cells: Cells, name: str, row: np.ndarray, kind: np.ndarray, numbers: Numbers) -> Numbers:
     """The unit in a cell wins over that of the unit column."""
     angular = kinds.ANGULAR[kind]
-    column = cells.units(f"{name}_unit")[row]
+    column = cells.unit_codes(f"{name}_unit")[row]
     if "type" not in cells.columns:
         # In a field book one such column serves the values that it suits.
         column = np.where(units.ANGULAR[column] == angular, column, units.UNSTATED)

@@ -75,7 +75,7 @@ def estimate_components(
     trimmed: Callable[[int, float], float],
     progress: Callable[[], None],
 ) -> Components:
-    """`trimmed` gives, for a parameter and its redundancy, the share of its squares that an outlier test has cut off."""
+    """`trimmed` gives, for a parameter and its redundancy, the share of its squares that outlier tests cut off."""
     result = replace(start, value=start.value.copy(), state=start.state.copy(), history=list(start.history))
     theta, state, degree = result.value, result.state, result.degree
     large = len(kept) > LARGE

@@ -79,7 +79,8 @@ class Job:
             self.log.warn(
                 "crs",
                 tr(
-                    "The points' layer claims longitude and latitude, which its coordinates are not. Its CRS is not used."
+                    "The points' layer claims longitude and latitude, which its coordinates are not. "
+                    "Its CRS is not used."
                 ),
             )
         elif crs:
@@ -141,7 +142,8 @@ class Job:
             for name, (described, _) in options_of(settings).items()
             if self.algorithm.parameterDefinition(name.upper())
         }
-        return replace(defaults or settings(), **{name: value for name, value in values.items() if value is not None})
+        start: Any = defaults or settings()
+        return replace(start, **{name: value for name, value in values.items() if value is not None})
 
     def tables(self, *names: str) -> list[Table]:
         return [source.table(self.settings, self.log) for name in names for source in self.sources.get(name, [])]

@@ -75,10 +75,18 @@ class Form(QWidget):
 
         layout = QVBoxLayout(self)
         lines = (
-            [self.results], [self.headline], [self.figures], [*self.filters.values(), self.pick], [self.show_all],
-            [self.table], [self.explanation], [self.reason, self.exclude, self.restore], [self.message], [self.progress],
+            [self.results],
+            [self.headline],
+            [self.figures],
+            [*self.filters.values(), self.pick],
+            [self.show_all],
+            [self.table],
+            [self.explanation],
+            [self.reason, self.exclude, self.restore],
+            [self.message],
+            [self.progress],
             [self.undo, self.report, self.again],
-        )  # fmt: skip
+        )
         for widgets in lines:
             line = QHBoxLayout()
             for widget in widgets:

@@ -1,4 +1,4 @@
-"""The observations of a result as a table model. Filtering and sorting are array operations, so size does not slow it."""
+"""The observations of a result as a table model. It filters and sorts with arrays, so size does not slow it."""
 
 from __future__ import annotations
 

@@ -107,7 +107,7 @@ class Session(QObject):
             **self.record.get("files", {}),
             **{name: "memory:" for name in layers if name},
         }
-        selections = []
+        selections: list[tuple[Any, list[int]]] = []
         for name, references in self.record["inputs"].items():
             if name == "DECISIONS" and self._table() is None:
                 continue

@@ -47,7 +47,8 @@ def explanation(row: Mapping[str, Any], decision: Mapping[str, Any] | None) -> s
     verdicts = {
         "ok": tr("It passes its test."),
         "suspect": tr(
-            "It fails its test, and still has full weight. One error makes its neighbours suspect too: exclude the worst, then adjust again."
+            "It fails its test, and still has full weight. One error makes its neighbours suspect too: "
+            "exclude the worst, then adjust again."
         ),
         "outlier": tr("It fails its test, and was down-weighted or left out."),
         "unchecked": tr("Nothing else checks it: an error here would go straight into the coordinates."),

@@ -37,10 +37,14 @@ CIRCULAR = {
     "omega0": NODES,
     "m0": PHASES,
 }
-ORBITS = Ephemerides(**{
-    **{each.name: np.zeros(30, int) + CIRCULAR.get(each.name, 0) for each in fields(Ephemerides)},
-    "name": "simulated", "notes": [], "warnings": [],
-})  # fmt: skip
+ORBITS = Ephemerides(
+    **{
+        **{each.name: np.zeros(30, int) + CIRCULAR.get(each.name, 0) for each in fields(Ephemerides)},
+        "name": "simulated",
+        "notes": [],
+        "warnings": [],
+    }
+)
 
 
 def in_space(seconds):
@@ -65,10 +69,21 @@ def receiver(name, mark, up, clock, seed, epochs=80, height=0.0, noise=0.002):
     phase = (length + rng.normal(0, noise, length.shape)) / CYCLE + rng.integers(-(10**6), 10**6, 30) + rng.random()
     flags = np.zeros(length.shape, bool)
     return Recording(
-        name=name, marker=name, position=mark, antenna=np.array([0, 0, height]), antenna_type="", second=START + tags.astype(int),
-        fraction=0 * tags, satellites=np.arange(1, 31), code=length + rng.normal(0, 0.4, length.shape), phase=phase,
-        lost_lock=flags, half_cycle=flags.copy(), notes=[], warnings=[],
-    )  # fmt: skip
+        name=name,
+        marker=name,
+        position=mark,
+        antenna=np.array([0, 0, height]),
+        antenna_type="",
+        second=START + tags.astype(int),
+        fraction=0 * tags,
+        satellites=np.arange(1, 31),
+        code=length + rng.normal(0, 0.4, length.shape),
+        phase=phase,
+        lost_lock=flags,
+        half_cycle=flags.copy(),
+        notes=[],
+        warnings=[],
+    )
 
 
 WORLD = Round("EPSG:32632", 9.5, 48, side=2, spacing=1500, relief=0, noise=1)
@@ -154,7 +169,7 @@ def test_the_planned_sky_gives_the_measured_baselines_covariance():
     np.testing.assert_allclose(sky, measured / (np.trace(measured[:2, :2]) / 2), atol=0.02)
     settings, points = Settings(crs="EPSG:32632", sigma_gnss="2 mm"), WORLD.points(["P0_0"], 0).take([0, 3])
     planned = design(
-        Inputs(points, [sights_table(["P0_0"], ["P1_1"], ["gnss"])]), Planning(), settings, Log(), sky
+        Inputs(points, [sights_table([("P0_0", "P1_1")], ["gnss"])]), Planning(), settings, Log(), sky
     ).points
     assert planned["sd_h"][1] == pytest.approx(2 * sky[2, 2] ** 0.5, rel=1e-3)
     mapped = PrecisionMap(points.take([0]), Mapping(), settings, Log(), sky).at(WORLD.truth["P1_1"][None, :2])

@@ -27,7 +27,8 @@ def test_examples_in_docstrings_and_in_the_manual(monkeypatch):
 
 
 def test_the_core_never_imports_qgis():
-    code = f"import sys, {', '.join(MODULES)}; sys.exit(any(name.startswith(('qgis', 'PyQt', 'osgeo')) for name in sys.modules))"
+    foreign = "any(name.startswith(('qgis', 'PyQt', 'osgeo')) for name in sys.modules)"
+    code = f"import sys, {', '.join(MODULES)}; sys.exit({foreign})"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 

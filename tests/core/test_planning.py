@@ -32,9 +32,9 @@ def test_three_point_network_by_design_and_by_map(place):
             "role": ["fixed", "fixed", "new"],
         }
     )
-    sights = sights_table(["S2", "S2", "S1"], ["S1", "P3", "P3"], ["direction", "zenith", "slope_distance"], False)
+    sights = sights_table([("S2", "S1"), ("S2", "P3"), ("S1", "P3")], ["direction", "zenith", "slope_distance"], False)
     sights = Table.from_rows([*sights.rows(), {"type": "direction", "station": "S1", "target": "S2"}])
-    vector = sights_table(["S1"], ["P3"], ["gnss"])
+    vector = sights_table([("S1", "P3")], ["gnss"])
     designed = [
         design(Inputs(points, plan), Planning(), THESIS, Log()).points["semi_major"][2]
         for plan in ([sights], [vector], [sights, vector])
@@ -60,7 +60,7 @@ def test_predicted_precision_is_the_scatter_of_surveys():
 
 def test_suggestions_deliver_what_they_promise():
     world, pairs, corners = lattice(4)
-    points, plan = world.points(corners[:2], 0, heights=False), sights_table(*zip(*pairs), ["direction", "distance"])
+    points, plan = world.points(corners[:2], 0, heights=False), sights_table(pairs, ["direction", "distance"])
     designed = design(Inputs(points, [plan]), Planning(tolerance=8), Settings(), Log())
     assert designed.missing == [row["id"] for row in designed.points.rows() if row["semi_major"] > 8] != []
     more = Table.from_rows(
@@ -94,7 +94,7 @@ def test_study_equals_single_designs():
                 "role": ["fixed"] * known + ["new"] * (len(places) - known),
             }
         )
-        plan = sights_table(*linked.nonzero(), ["direction", "zenith", "slope_distance"])
+        plan = sights_table(np.argwhere(linked), ["direction", "zenith", "slope_distance"])
         assert row["total_station"] == pytest.approx(
             design(Inputs(points, [plan]), Planning(), THESIS, Log()).points["semi_major"][known:].mean()
         )

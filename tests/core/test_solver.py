@@ -38,7 +38,7 @@ def random_model(seed, points=260, positions=True, hub=False, free=False):
 
 
 def dense_solution(model, kept):
-    design, covariance = model.design.toarray()[kept], model.covariance.sparse().toarray()[np.ix_(kept, kept)]
+    design, covariance = model.design.toarray()[kept], model.covariance.to_sparse().toarray()[np.ix_(kept, kept)]
     weight = np.linalg.inv(covariance)
     normal, right = design.T @ weight @ design, design.T @ weight @ model.misclosure[kept]
     count = len(normal)

@@ -1,0 +1,76 @@
+"""What a release has offered must stay: names, option numbers and columns. They are pinned in fixtures/interface.json."""
+
+import dataclasses
+import inspect
+import json
+
+from in_qgis import CADASTRAL, run
+from qgis.core import QgsApplication
+from shared_data import ROOT
+
+import adjust_core
+
+PINNED = ROOT / "tests" / "fixtures" / "interface.json"
+
+
+def algorithms():
+    return QgsApplication.processingRegistry().providerById("netadjust").algorithms()
+
+
+def columns():
+    epochs = {**CADASTRAL, "OBSERVATIONS_2": CADASTRAL["OBSERVATIONS"]}
+    line = {"INPUT": str(ROOT / "examples" / "rangefinder" / "calibration.csv"), "Y_FIELD": "error", "X_FIELDS": ["distance"]}
+    runs = {
+        "adjust": ("POINTS RESIDUALS ELLIPSES RELATIVE ORIENTATIONS GROUPS PARAMETERS", CADASTRAL),
+        "check": ("FINDINGS", CADASTRAL),
+        "compare": ("SUMMARY", {**CADASTRAL, "ESTIMATORS": [0]}),
+        "deformation": ("SHIFTS ELLIPSES", epochs),
+        "design": ("POINTS SUGGESTIONS", CADASTRAL),
+        "import": ("POINTS OBSERVATIONS CORRELATIONS", {"INPUT": [str(PINNED.with_name("export-1.gkf"))]}),
+        "reduce": ("OBSERVATIONS", {"OBSERVATIONS": CADASTRAL["OBSERVATIONS"]}),
+        "regression": ("-", line),
+        "simulate": ("POINTS OBSERVATIONS TRUTH", {}),
+        "study": ("-", {"COUNT": 1}),
+    }
+    results = {name: run(name, outputs, **inputs) for name, (outputs, inputs) in runs.items()}
+    return {
+        f"{name} {output} columns": layer.fields().names()
+        for name, result in results.items()
+        for output, layer in result.items()
+        if hasattr(layer, "fields")
+    }
+
+
+def interface():
+    offered = {
+        "python names": adjust_core.__all__,
+        "python adjust arguments": list(inspect.signature(adjust_core.adjust).parameters),
+        "python Settings": [field.name for field in dataclasses.fields(adjust_core.Settings)],
+        "python Result": [name for name in dir(adjust_core.Result) if name[0] != "_"],
+        **columns(),
+    }
+    for algorithm in algorithms():
+        offered[f"{algorithm.name()} parameters"] = [each.name() for each in algorithm.parameterDefinitions()]
+        offered[f"{algorithm.name()} outputs"] = [each.name() for each in algorithm.outputDefinitions()]
+        for each in algorithm.parameterDefinitions():
+            if each.type() == "enum":
+                offered[f"{each.name()} options"] = each.options()
+    return offered
+
+
+def test_everything_that_was_offered_is_still_there():
+    now, pinned = interface(), json.loads(PINNED.read_text(encoding="utf-8"))
+    for name, entries in pinned.items():
+        if name.endswith(("options", "arguments")):
+            assert now[name][: len(entries)] == entries, name
+        else:
+            assert set(entries) <= set(now[name]), name
+    assert set(now) == set(pinned), "a new algorithm or choice belongs in fixtures/interface.json"
+
+
+def test_every_algorithm_and_parameter_has_help():
+    for algorithm in algorithms():
+        assert len(algorithm.shortHelpString()) > 50
+        assert not algorithm.icon().isNull()
+        own = [each for each in algorithm.parameterDefinitions() if ":" not in each.name()]
+        assert all(each.help() and each.description() for each in own), algorithm.name()

@@ -1,0 +1,50 @@
+"""Files of every stored format's every version, as a release wrote them for the levelling example."""
+
+import json
+import shutil
+
+import pytest
+from in_qgis import LEVELLING, by_id, run
+from qgis.core import QgsProcessingException
+from shared_data import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def test_normal_equations_1():
+    heights = by_id(run("combine", "POINTS", INPUT=[str(FIXTURES / "normals-1.npz")])["OUTPUT_POINTS"])
+    assert [heights[name]["h"] for name in ("12", "23")] == pytest.approx([95.7170, 92.1758], abs=1e-4)
+
+
+def test_json_1_keeps_every_key_and_value(tmp_path):
+    run("adjust", **LEVELLING, OUTPUT_JSON=str(tmp_path / "now.json"))
+    old, now = (json.loads(path.read_text(encoding="utf-8")) for path in (FIXTURES / "result-1.json", tmp_path / "now.json"))
+    assert set(old) <= set(now)
+    for table in ("points", "residuals", "groups"):
+        for before, after in zip(old[table], now[table]):
+            assert {name: after[name] for name in before} == pytest.approx(before, abs=1e-6)
+
+
+def test_decisions_1_apply_until_their_observation_changes(tmp_path):
+    assert run("adjust", **LEVELLING, DECISIONS=str(FIXTURES / "decisions-1.csv"))["DOF"] == 10
+    changed = (ROOT / "examples" / "levelling" / "observations.csv").read_text().replace("12.8238", "12.8239")
+    (tmp_path / "changed.csv").write_text(changed)
+    with pytest.raises(QgsProcessingException, match="has changed since it was judged"):
+        run("adjust", POINTS=LEVELLING["POINTS"], OBSERVATIONS=str(tmp_path / "changed.csv"), DECISIONS=str(FIXTURES / "decisions-1.csv"))
+
+
+def test_project_1_opens_with_its_decisions_and_adjusts_again(project, tmp_path):
+    from netadjust.plugin.review.decisions import Keeper
+    from netadjust.plugin.review.session import Session
+    from qgis.PyQt.QtTest import QSignalSpy
+
+    shutil.copytree(ROOT / "examples" / "levelling", tmp_path, dirs_exist_ok=True)
+    keeper = Keeper(project)
+    assert project.read(str(shutil.copy(FIXTURES / "project-1.qgs", tmp_path)))
+    session = Session(project, project.mapLayersByName("Residuals")[0])
+    assert list(session.decisions) == ["height_diff:12:22:2"]
+    finished = QSignalSpy(session.finished)
+    session.adjust_again()
+    assert finished.wait(60_000)
+    assert (finished[0], session.record["summary"]["DOF"], session.layer.featureCount()) == ([""], 10, 17)
+    keeper.shut_down()
