@@ -63,7 +63,7 @@ def solve_checked(reading: Reading, log: Log) -> Solution:
     try:
         solution = solve(network, log)
     except NetworkError as error:
-        if error.code in ("no-convergence", "ill-conditioned", "no-approximation"):
+        if error.code in ("no-convergence", "ill-conditioned", "no-approximation", "coincident"):
             reading.question(log)
             log.stop_on_errors(InputError)
         hints = log.quiet()
@@ -84,6 +84,7 @@ def solve_checked(reading: Reading, log: Log) -> Solution:
 
 def check_input(network: Network, log: Log) -> None:
     point_checks.unused(network, log)
+    point_checks.swapped(network, log)
     point_checks.similar_names(network, log)
     check_sigma_units(network, log)
 
@@ -93,5 +94,7 @@ def _is_wild(solution: Solution) -> bool:
     problem, fit = solution.problem, solution.outcome.fit
     size = np.abs(fit.residual) / problem.sigmas.sigma
     shift = np.nan_to_num(solution.state.geometry.shift_from(problem.start)[:, :2])
-    control_moved = np.abs(shift[problem.datum.members[:, 0]]).max(initial=0) > 1 and fit.normals.defect
-    return bool(np.quantile(size[fit.model.enabled], 0.9) > 100 or solution.released or control_moved)
+    control = problem.datum.members[:, 0] & bool(fit.normals.defect)
+    control[[misfit.point for misfit in solution.released]] = True
+    control_moved = np.abs(shift[control]).max(initial=0) > 1
+    return bool(np.quantile(size[fit.model.enabled], 0.9) > 100 or control_moved)

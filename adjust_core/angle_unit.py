@@ -10,7 +10,7 @@ from . import kinds, units
 from .errors import InputError, listing
 from .log import Log
 from .network import Network
-from .screening import misfit
+from .screening import misfit, start_misfit
 from .tables.angles import in_radians
 
 # The best unit must beat the next by this much in summed misfit: as much as one residual of 400 sigmas.
@@ -68,14 +68,16 @@ def _possible(values: np.ndarray) -> list[str]:
 
 def _best_fitting(draft: Network, readings: list[tuple[str, ...]], log: Log) -> list[tuple[str, ...]]:
     count = np.count_nonzero(draft.observations.enabled)
-    losses = []
+    networks = []
     for reading in readings:
         trial = log.quiet()
         network = in_radians(draft, reading, trial)
-        losses.append(np.inf if trial.errors else count * misfit(network, log))
+        networks.append(None if trial.errors else network)
+    losses = [np.inf if network is None else count * misfit(network, log) for network in networks]
     if not np.isfinite(min(losses)):
         # The network is at fault whatever the unit, and that is what the user must hear of.
-        return readings[:1]
+        rough = [np.inf if network is None else start_misfit(network, log) for network in networks]
+        return [readings[int(np.argmin(rough))]]
     return [reading for reading, loss in zip(readings, losses) if loss < min(losses) * 1.2 + DECISIVE]
 
 

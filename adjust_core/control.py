@@ -87,8 +87,17 @@ def misfits(problem: Problem, outcome: Outcome) -> list[Misfit]:
         ):
             shift = np.zeros(3)
             shift[slice(2, 3) if dimension else slice(0, 2)] = -axes @ step
-            convincing = (explained - single) / max(rest, 1.0) > 2 * needed
-            blamed = outcome.left_out[touching].sum() >= max(2, 0.2 * len(touching))
+            # A group whose sigmas are too small strains every fixed point that it touches.
+            alike = fit.kept & (
+                outcome.rules.group == outcome.rules.group[touching[np.abs(fit.tests.w[touching]).argmax()]]
+            )
+            alike[touching] = False
+            elsewhere = float(np.median(fit.tests.w[alike] ** 2)) / 0.455 if alike.sum() > 3 else 1.0
+            convincing = (explained - single) / max(rest, min(elsewhere, 10 * rest), 1.0) > 2 * needed
+            # From one neighbour alone, a moved point and a bad sight look the same.
+            rejected = touching[outcome.left_out[touching]]
+            neighbours = np.setdiff1d(network.observations.ends[:, rejected], [point, -1])
+            blamed = len(rejected) >= 0.2 * len(touching) and len(neighbours) >= 2
             found.append(Misfit(int(point), int(dimension), explained, shift, convincing, blamed))
     return sorted(found, key=lambda misfit: -misfit.statistic)
 
@@ -124,7 +133,9 @@ def worth_releasing(problem: Problem, outcome: Outcome, log: Log) -> tuple[Misfi
             trials.append((misfit, *_trial(network, problem, outcome, misfit.point, log)))
     if not trials:
         return None
-    scale = np.min([trial.judgement.scale for _, _, trial in trials], axis=0)
+    scale = np.min(
+        [np.maximum(trial.judgement.scale, trial.global_test.sigma0 or 1.0) for _, _, trial in trials], axis=0
+    )
     level = 1 - problem.network.settings.alpha
     costs = [trial.cost(scale) + chi2(level, 2 - misfit.dimension) for misfit, _, trial in trials]
     best = int(np.argmin(costs))
@@ -140,7 +151,5 @@ def _trial(network: Network, held: Problem, outcome: Outcome, point: int, log: L
     problem.move_to(held.state)
     plausible = screen(problem) > 0.01
     kept = (outcome.fit.kept | (network.observations.ends == point).any(axis=0)) & plausible
-    everything = problem.model.enabled
-    return problem, Outcome(
-        settle(problem.model, kept, outcome.judgement.ratio, outcome.rules, everything), outcome.rules
-    )
+    everything, rules = problem.model.enabled, replace(outcome.rules, small_groups_apart=True)
+    return problem, Outcome(settle(problem.model, kept, outcome.judgement.ratio, rules, everything), rules)

@@ -14,7 +14,7 @@ from .log import Log
 from .network import Network
 from .settings import Settings
 from .tables.angles import in_radians
-from .tables.assemble import assemble
+from .tables.assemble import assemble, require_observations
 from .tables.table import Table
 from .tables.text import read_text_table
 
@@ -67,6 +67,7 @@ class Reading:
         self.network: Network = in_radians(self._draft, self._units, log)
         if inputs.decisions is not None and len(inputs.decisions):
             self.network = apply_decisions(self.network, inputs.decisions, log)
+        require_observations(self.network, log)
         if strict:
             log.stop_on_errors()
 

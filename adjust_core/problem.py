@@ -1,4 +1,4 @@
-"""The non-linear least-squares problem of a network, and its Gauss-Newton iteration."""
+"""The non-linear least-squares problem of a network."""
 
 from __future__ import annotations
 
@@ -21,16 +21,11 @@ from .memory import require_memory
 from .network import Network
 from .sigmas import SigmaModel
 
-TOLERANCE = 1e-6
-MOST_ITERATIONS = 60
-# From this many unknowns on, several steps with an old factor cost less than one new factor.
-REUSE_FROM = 1500
-
 
 class Problem:
     """`model` is always linearised at `state`; a solution is the state plus a fit's correction.
 
-    The robust and the variance estimation work on `model`, and come back to `converge` or `move`.
+    The robust and the variance estimation work on `model`, and come back to `move`.
     """
 
     def __init__(self, network: Network, log: Log) -> None:
@@ -107,7 +102,7 @@ class Problem:
             fit = self.model.solve(weights, normals)
         except Singular as failure:
             self.refuse_if_singular()
-            names = self._largest_movers(failure.modes[:, 0])
+            names = self.largest_movers(failure.modes[:, 0])
             raise NetworkError(
                 f"The equations cannot be solved around {listing(names)}. Check the approximate coordinates there, "
                 "and look for a gross error or a sigma that is a million times smaller than the others.",
@@ -118,60 +113,7 @@ class Problem:
             self.refuse_if_singular()
         return fit
 
-    def converge(self, weights: np.ndarray | None = None) -> Fit:
-        """Iterate until the largest correction is below 0.001 mm, or is the noise of the arithmetic."""
-        old: Fit | None = None
-        previous = np.inf
-        for _ in range(MOST_ITERATIONS):
-            fit = self.solve(weights, old.normals if old else None)
-            step = self.step_size(fit)
-            exact = old is None or self._unchanged(old.model)
-            if not exact and step > 0.25 * previous:
-                old = None
-                continue
-            change = fit.residual + self.model.misclosure
-            noise = step > 0.5 * previous and change @ fit.weight_matrix.times(change) < 1e-4
-            if exact and (step < TOLERANCE or noise):
-                return fit
-            self._damped_move(fit)
-            old = (old or fit) if self.linearisation.count >= REUSE_FROM else None
-            # The statistics need a factor at the solution. Take it once the next step will be too small to count.
-            expected = step * min(step / previous, 1.0) if np.isfinite(previous) else step
-            if old and expected < TOLERANCE / 2 and not self._unchanged(old.model):
-                old = None
-            previous = step
-            last = fit.correction
-            del fit
-        self.refuse_if_singular()
-        names = self._largest_movers(last)
-        raise NetworkError(
-            f"The adjustment does not converge: {listing(names)} still swing, by up to {previous:.3g} m. Check their "
-            "approximate coordinates and their observations, or use the automatic outlier search.",
-            "no-convergence",
-            names,
-        )
-
-    def _unchanged(self, model: LinearModel) -> bool:
-        """Whether the normal matrix is still that of `model`, as in a linear problem."""
-        if (model.datum is None) != (self.model.datum is None):
-            return False
-        pairs = [
-            (model.design.data, self.model.design.data),
-            (model.covariance.values(), self.model.covariance.values()),
-        ]
-        if model.datum and self.model.datum:
-            pairs.append((model.datum.conditions, self.model.datum.conditions))
-        return all(np.array_equal(before, after) for before, after in pairs)
-
-    def _damped_move(self, fit: Fit) -> None:
-        """Halve a step that makes the misclosures worse."""
-        state, before = self.state, self.model.misclosure @ fit.weight_matrix.times(self.model.misclosure)
-        for halvings in range(8):
-            self.move_to(self.linearisation.moved(state, fit.correction / 2**halvings))
-            if self.model.misclosure @ fit.weight_matrix.times(self.model.misclosure) <= before * (1 + 1e-6) + 1e-3:
-                return
-
-    def _largest_movers(self, correction: np.ndarray) -> list[str]:
+    def largest_movers(self, correction: np.ndarray) -> list[str]:
         size = np.linalg.norm(self.linearisation.coordinate_part(correction), axis=1)
         order = np.argsort(-size)[:20]
         return self.network.points.named(order[size[order] >= 0.3 * size.max()])

@@ -47,7 +47,11 @@ class Regression:
             f"{counted(int(outcome.fit.model.enabled.sum()), 'row')}, "
             f"{counted(int(outcome.left_out.sum()), 'outlier')}."
         )
-        lines[1] += "" if sigma0 is None else f" The others scatter by {sigma0 * self.sigma:.4g}."
+        lines[1] += "" if sigma0 is None else f" The rows that count scatter by {sigma0 * self.sigma:.4g}."
+        if suspects := outcome.status.tolist().count("suspect"):
+            lines.append(
+                f"{counted(suspects, 'row')} failed the outlier test but kept full weight. Try a robust estimator."
+            )
         page.verdict(lines, "suspect" in outcome.status.tolist())
         page.warnings(self.findings)
         page.section("Fit")

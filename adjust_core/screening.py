@@ -45,19 +45,31 @@ def is_linear(problem: Problem, residual: np.ndarray, within: float) -> bool:
     return bool(error[model.enabled].max() < within)
 
 
-def misfit(network: Network, log: Log) -> float:
+def start_misfit(network: Network, log: Log) -> float:
+    """`misfit` at the approximate coordinates, for a network that cannot be solved."""
+    try:
+        return _mean_loss(Problem(network, log.quiet()))
+    except NetworkError:
+        return np.inf
+
+
+def _mean_loss(problem: Problem) -> float:
+    model = problem.model
+    return float(np.log1p(model.misclosure**2 / model.covariance.diagonal())[model.enabled].mean())
+
+
+def misfit(network: Network, log: Log, slack: np.ndarray | float = 1.0) -> float:
     """How badly a reading of the input fits: the mean of log(1 + u²) over the residuals u, in sigmas.
 
-    It compares readings in other units or axes; infinite where nothing can be solved.
+    It compares readings in other units or axes; infinite where nothing can be solved. `slack` multiplies the sigmas.
     """
     try:
         problem = Problem.solvable(network, log.quiet())
+        problem.reweight(problem.model.covariance.scaled(slack * np.ones(len(network.observations))))
         screen(problem)
     except NetworkError:
         return np.inf
-    model = problem.model
-    size = (model.misclosure / np.sqrt(model.covariance.diagonal()))[model.enabled]
     # A free network can fit its observations and still be nowhere near the coordinates that it was given.
     datum = (network.points.role[:, 0] == DATUM) & network.points.has[:, 0] & network.observed[:, 0]
     shifts = np.linalg.norm(problem.state.geometry.shift_from(problem.start)[datum, :2], axis=1)
-    return float(np.log1p(size**2).mean() + (np.log1p(shifts**2).mean() if datum.any() else 0.0))
+    return float(_mean_loss(problem) + (np.log1p(shifts**2).mean() if datum.any() else 0.0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import control
 from .errors import NetworkError
+from .iteration import converge
 from .linear.normals import Singular
 from .linearise import State
 from .log import Log
@@ -119,20 +120,20 @@ def _solve(network: Network, log: Log) -> Solution:
 
 def _estimate(problem: Problem, rules: Rules, start: np.ndarray | None, before: Outcome | None) -> Outcome:
     if start is None:
-        return Outcome(problem.converge(), rules)
+        return Outcome(converge(problem), rules)
     for _ in range(MOST_ROUNDS):
         outcome = estimate(problem.model, rules, start, before)
         state = problem.state
         problem.move(outcome.solution.correction)
         if outcome.estimate is None and is_linear(problem, outcome.fit.residual, 0.05):
-            return Outcome(problem.converge(outcome.fit.weights), rules)
+            return Outcome(converge(problem, outcome.fit.weights), rules)
         # The design matrix must be right too: a step of 1 mm turns a sight of 100 m by only 1e-5.
         small = np.abs(outcome.solution.correction[: problem.linearisation.coordinate_count]).max(initial=0) < 1e-3
         if small or (rules.settings.estimator == "l1" and is_linear(problem, outcome.solution.residual, 1e-3)):
             break
         before = outcome
     if outcome.estimate is None:
-        return Outcome(problem.converge(outcome.fit.weights), rules)
+        return Outcome(converge(problem, outcome.fit.weights), rules)
     if not is_linear(problem, outcome.solution.residual, 0.1):
         raise NetworkError("The robust estimate does not converge. Use the automatic outlier search.", "no-convergence")
     problem.move_to(state)

@@ -39,7 +39,7 @@ UNITS = (
     Unit("deg", DEGREE, "deg", "° º degree degrees degré degrés"),
     Unit("arcmin", DEGREE / 60, "deg", "' ′"),
     Unit("arcsec", DEGREE / 3600, "deg", "\" ″ '' ” sec s arcseconds arcsecond"),
-    Unit("packed", DEGREE, "deg", "ddd.mmss dd.mmss"),
+    Unit("packed", DEGREE, "deg", "ddd.mmss dd.mmss dms"),
     Unit("rad", 1.0, "gon", "radian radians"),
     Unit("mrad", 1e-3, "gon"),
 )

@@ -30,12 +30,10 @@ def write_record(project: QgsProject, run: str, record: dict[str, Any]) -> None:
     project.writeEntry("netadjust", f"runs/{run}", json.dumps({**record, "format": RECORD_FORMAT}))
 
 
-def layers_of(project: QgsProject, run: str) -> dict[str, Any]:
-    return {
-        layer.customProperty(OUTPUT): layer
-        for layer in project.mapLayers().values()
-        if layer.customProperty(RUN) == run
-    }
+def layers_of(project: QgsProject, run: str) -> list[tuple[str, Any]]:
+    """Each of a run's layers with the output that it shows. The user may have duplicated some."""
+    layers = [layer for layer in project.mapLayers().values() if layer.customProperty(RUN) == run]
+    return [(layer.customProperty(OUTPUT), layer) for layer in layers if layer.customProperty(OUTPUT)]
 
 
 class Run:

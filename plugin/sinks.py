@@ -71,6 +71,10 @@ class Layer:
         return cls(table, _TYPES.MultiPoint, shapes, crs, style) if any(shapes) else cls(table, style=style)
 
     @property
+    def is_spatial(self) -> bool:
+        return bool(self.geometry_type != _TYPES.NoGeometry)
+
+    @property
     def qgis_crs(self) -> QgsCoordinateReferenceSystem:
         return QgsCoordinateReferenceSystem(
             self.crs if self.crs.startswith("EPSG:") or not self.crs else f"WKT:{self.crs}"

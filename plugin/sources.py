@@ -59,7 +59,8 @@ class Source:
     """An input, captured in the main thread so that it can be read in any.
 
     `path` is its file, and `direct` says that the core may read that file. With `narrowed`, a filter or a selection
-    leaves only some rows. `reference` finds the input again in a later run.
+    leaves only some rows; `added_fields` are virtual or joined.
+    `reference` finds the input again in a later run.
     """
 
     name: str
@@ -72,6 +73,7 @@ class Source:
     options: dict[str, str] | None = None
     stored: list[dict[str, Any]] | None = None
     crs_by_default: bool = False
+    added_fields: tuple[int, ...] = ()
 
     @classmethod
     def of_path(cls, path: str) -> Source:
@@ -92,9 +94,8 @@ class Source:
         }
         options["sheet_number"] = str(parts.get("layerId") or 0)
         options.setdefault("encoding", layer.dataProvider().encoding())
-        own_fields = all(
-            layer.fields().fieldOrigin(n) == QgsFields.FieldOrigin.OriginProvider for n in range(len(layer.fields()))
-        )
+        fields = layer.fields()
+        added = [n for n in range(len(fields)) if fields.fieldOrigin(n) != QgsFields.FieldOrigin.OriginProvider]
         readable = provider == "delimitedtext" or (provider == "ogr" and path.lower().endswith(TEXT_FILES + SHEETS))
         readable &= options.get("useHeader", "yes").lower() != "no" and options.get("type") != "regexp"
 
@@ -104,7 +105,8 @@ class Source:
             if provider == "ogr"
             else QgsProcessingUtils.encodeProviderKeyAndUri(provider, layer.source())
         )
-        reference: dict[str, Any] = {"source": layer.id() if in_project or provider == "memory" else uri}
+        by_id = bool(in_project) or provider == "memory"
+        reference: dict[str, Any] = {"source": layer.id() if by_id else uri, "layer": by_id}
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             narrowing = {
                 "selection": layer.selectedFeatureIds() if value.selectedFeaturesOnly else None,
@@ -116,21 +118,22 @@ class Source:
             os.path.basename(path) if readable else layer.name(),
             reference,
             path,
-            readable and own_fields and not layer.isModified() and os.path.isfile(path),
+            readable and not layer.isModified() and os.path.isfile(path),
             features,
             wkt_of(layer.crs()) if layer.isSpatial() else "",
-            bool(layer.subsetString()) or len(reference) > 1,
+            bool(layer.subsetString()) or len(reference) > 2,
             options,
             stored_rows(layer) if not layer.featureCount() and not layer.isModified() else None,
             provider == "memory" and not dict(query).get("crs"),
+            tuple(added),
         )
 
     def table(self, settings: Settings, log: Log, with_points: bool = False) -> Table:
         if self.stored is not None:
             return Table.from_rows(self.stored, self.name)
         table = self._from_file(settings, log, with_points) if self.direct else None
-        if table is not None and self.narrowed:
-            table = self._narrow(table)
+        if table is not None and (self.narrowed or self.added_fields):
+            table = self._as_the_layer_has_it(table)
         return self._from_features(log, with_points) if table is None else table
 
     def _from_file(self, settings: Settings, log: Log, with_points: bool) -> Table | None:
@@ -164,23 +167,24 @@ class Source:
         ]
         return replace(table, columns={**columns, **dict(zip(GEOMETRY, np.array(places, float).reshape(-1, 3).T))})
 
-    def _narrow(self, table: Table) -> Table | None:
-        """The file's rows that the layer lets through; None if they cannot be matched for certain."""
+    def _as_the_layer_has_it(self, table: Table) -> Table | None:
+        """The file's rows that the layer lets through, with its added fields; None if they cannot be matched."""
         numbers, provider = list(table.row_numbers or ()), (self.options or {}).get("provider")
-        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setNoAttributes()
+        unbroken = numbers == list(range(2, len(numbers) + 2)) and not self.path.lower().endswith(SHEETS)
+        spanning = any("\n" in cell for column in table.columns.values() for cell in column if isinstance(cell, str))
+        if spanning or not (provider == "delimitedtext" or unbroken):
+            return None
         # A delimited-text layer numbers its features by line, and OGR by record after the first line.
-        wanted = {feature.id() + (provider == "ogr") for feature in self.features.getFeatures(request, _EVEN_INVALID)}
-        regular = provider == "delimitedtext" or (
-            numbers == list(range(2, len(numbers) + 2)) and not self.path.lower().endswith(SHEETS)
+        features = self.features.getFeatures(QgsFeatureRequest(), _EVEN_INVALID)
+        values = {feature.id() + (provider == "ogr"): feature.attributes() for feature in features}
+        table, headers = (
+            table.take([row for row, number in enumerate(numbers) if number in values]),
+            self.features.fields().names(),
         )
-        one_line = not any(
-            "\n" in cell for column in table.columns.values() for cell in column if isinstance(cell, str)
-        )
-        return (
-            table.take([row for row, number in enumerate(numbers) if number in wanted])
-            if regular and one_line
-            else None
-        )
+        added = {
+            headers[n]: [plain(values[number][n]) for number in table.row_numbers or ()] for n in self.added_fields
+        }
+        return replace(table, columns={**table.columns, **added})
 
     def _from_features(self, log: Log, with_points: bool) -> Table:
         with_points &= self.features.wkbType() != QgsWkbTypes.Type.NoGeometry

@@ -17,6 +17,7 @@ from qgis.core import (
     QgsSingleBandPseudoColorRenderer,
     QgsTextFormat,
     QgsVectorLayerSimpleLabeling,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
 
@@ -107,7 +108,7 @@ def _arrow(colour: str, width: float) -> QgsLineSymbol:
     return symbol
 
 
-def _label(layer: Any, spacing: float) -> None:
+def _label(layer: Any, spacing: float, along_lines: bool = False) -> None:
     text = QgsTextFormat()
     text.setSize(9)
     text.setColor(QColor(INK))
@@ -116,6 +117,9 @@ def _label(layer: Any, spacing: float) -> None:
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.dist = "id", 1.8
     settings.setFormat(text)
+    if along_lines:
+        settings.geometryGenerator, settings.geometryGeneratorEnabled = "start_point($geometry)", True
+        settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
     if layer.featureCount() > CROWD and spacing > 0:
         # From where neighbours are about a centimetre apart on the screen.
         settings.scaleVisibility, settings.minimumScale = True, spacing * 100
@@ -124,7 +128,7 @@ def _label(layer: Any, spacing: float) -> None:
 
 
 def _points(layer: Any, details: dict[str, Any]) -> None:
-    small = 0.55 if layer.featureCount() > CROWD else 1.0
+    small = min(1.0, max(0.25, (CROWD / 3 / max(layer.featureCount(), 1)) ** 0.33))
     role = (
         """if("role" = 'new', coalesce("role_h", 'new'), "role")""" if "role_h" in layer.fields().names() else '"role"'
     )
@@ -233,6 +237,7 @@ def _shifts(layer: Any, details: dict[str, Any]) -> None:
         stable, moved = _arrow(BLUE, 0.25), _arrow(RED, 0.8)
     else:
         stable, moved, times = _marker("circle", BLUE, 2), _marker("diamond", RED, 4.5), ""
+    _label(layer, 0.0, along_lines=bool(details.get("arrows")))
     _rules(layer, [(tr("Stable") + times, '"moved" = 0', stable), (tr("Moved") + times, '"moved" = 1', moved)])
 
 
@@ -253,7 +258,7 @@ def _raster(layer: Any, bands: list[str]) -> None:
     def show(band: int) -> Callable[[], None]:
         def render() -> None:
             found = layer.dataProvider().bandStatistics(band)
-            low, high = found.minimumValue, found.maximumValue
+            low, high = round(found.minimumValue, 1), round(found.maximumValue + 0.05, 1)
             # Viridis: ordered by lightness, so it reads without colour.
             colours = ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154")
             values = [low + (high - low) * step / 4 for step in range(5)]

@@ -137,14 +137,20 @@ def _swing(frame: Frame, world: Frame) -> dict[int, complex]:
     outside = world.position.keys() - {pivot}
     tied = [point for point in local if point != pivot and not outside.isdisjoint(world.figure.neighbours(point))]
 
-    def turned(step: int) -> dict[int, complex]:
+    def turned(step: int, mirrored: bool) -> dict[int, complex]:
         factor = cmath.rect(1, step * math.tau / TURNS)
-        return _placed(local, world, factor, world.position[pivot] - factor * local[pivot])
+        places = {point: place.conjugate() for point, place in local.items()} if mirrored else local
+        return _placed(places, world, factor, world.position[pivot] - factor * places[pivot])
 
     if not tied:
-        return turned(0)
-    losses = [loci.loss(misfits(world.figure, {**world.position, **turned(step)}, tied), 0.1) for step in range(TURNS)]
-    dips = sorted(
-        (value, step) for step, value in enumerate(losses) if losses[step - 1] > value <= losses[(step + 1) % TURNS]
-    )
-    return turned(dips[0][1]) if dips and (len(dips) == 1 or dips[1][0] > dips[0][0] + 0.5) else {}
+        world.mirrorable |= frame.mirrorable
+        return turned(0, False)
+    dips = []
+    for mirrored in (False, True)[: 1 + frame.mirrorable]:
+        trials = ({**world.position, **turned(step, mirrored)} for step in range(TURNS))
+        losses = [loci.loss(misfits(world.figure, trial, tied), 0.1) for trial in trials]
+        dips += [
+            (value, k, mirrored) for k, value in enumerate(losses) if losses[k - 1] > value <= losses[(k + 1) % TURNS]
+        ]
+    dips.sort()
+    return turned(*dips[0][1:]) if dips and (len(dips) == 1 or dips[1][0] > dips[0][0] + 0.5) else {}

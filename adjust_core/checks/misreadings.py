@@ -26,7 +26,12 @@ def find_misreading(draft: Network, unit_of_table: Sequence[str], network: Netwo
     found = []
     for code, message, other in _other_readings(draft, unit_of_table, network, log):
         try:
-            found.append((misfit(other, log), code, message))
+            loss = misfit(other, log)
+            # Smaller lengths have smaller residuals whatever is wrong. They must do better than larger sigmas would.
+            values = network.observations.value, other.observations.value
+            shrunk = np.divide(*values, out=np.ones(len(values[0])), where=np.abs(values[1]) > 0).clip(min=1)
+            if code != "length-unit" or loss < misfit(network, log, np.nan_to_num(shrunk, nan=1.0)) - 1.5:
+                found.append((loss, code, message))
         except AdjustmentError as error:
             if error.code == "cancelled":
                 raise

@@ -34,6 +34,17 @@ def unused(network: Network, log: Log) -> None:
         log.info("unused-point", f"No observation uses {listing(names)}; they stay as they are.", listing(names), names)
 
 
+def swapped(network: Network, log: Log) -> None:
+    """Single points that lie far from all others, and would lie among them with e and n exchanged."""
+    points = np.flatnonzero(network.points.has[:, 0] & network.observed[:, 0])
+    if len(points) > 2:
+        xy = network.points.given[points, :2]
+        away, turned = (np.linalg.norm(each - np.median(xy, axis=0), axis=1) for each in (xy, xy[:, ::-1]))
+        usual = np.median(away)
+        for name in network.points.named(points[(away > 5 * usual) & (turned < np.minimum(away / 4, 4 * usual))]):
+            log.warn("swapped-axes", f"{name} lies far from the others. Its e and n look swapped.", name, [name])
+
+
 def similar_names(network: Network, log: Log, undetermined: Collection[str] = ()) -> None:
     """Names in the observations that the points table lacks, and that are close to another name."""
     ids, listed = network.points.ids.tolist(), len(network.points.source)

@@ -169,7 +169,7 @@ def _as_solution(file: NormalEquations, points: Points, earth: Earth, settings: 
             points.sigma[rows],
             np.nan_to_num(points.vertical[rows]),
         ),
-        at=np.column_stack([adjusted.geometry.grid()[0], adjusted.geometry.heights])[rows],
+        at=adjusted.geometry.in_crs()[rows],
         columns=columns,
         normal=sparse.csr_matrix((weight[both], (first[both], second[both])), (size, size)),
         right=np.zeros(size),

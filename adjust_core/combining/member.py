@@ -13,18 +13,31 @@ from .normals_file import NormalEquations
 
 
 class Similarity(NamedTuple):
-    """From the common plane to the file's: factor · (east + i·north) + shift, and a rise."""
+    """From the common plane to the file's: factor · (east ± i·north) + shift, and a rise."""
 
     factor: complex = 1
     shift: complex = 0
     rise: float = 0.0
+    mirrored: bool = False
 
     def forward(self, flat: np.ndarray) -> np.ndarray:
-        plan = self.factor * (flat[:, 0] + 1j * flat[:, 1]) + self.shift
+        plan = self.factor * (flat[:, 0] + 1j * self._sense * flat[:, 1]) + self.shift
         return np.column_stack([plan.real, plan.imag, flat[:, 2] + self.rise])
 
-    def inverse(self) -> Similarity:
-        return Similarity(1 / self.factor, -self.shift / self.factor, -self.rise)
+    def back(self, flat: np.ndarray) -> np.ndarray:
+        plan = (flat[:, 0] + 1j * flat[:, 1] - self.shift) / self.factor
+        return np.column_stack([plan.real, self._sense * plan.imag, flat[:, 2] - self.rise])
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return np.array([[self.factor.real, -self.factor.imag], [self.factor.imag, self.factor.real]]) * [
+            1,
+            self._sense,
+        ]
+
+    @property
+    def _sense(self) -> int:
+        return -1 if self.mirrored else 1
 
 
 @dataclass(frozen=True)
@@ -44,13 +57,15 @@ class Member:
         if not plan.any() or "shift" not in free:
             return Similarity(rise=rise)
         ours, theirs = (each[plan, 0] + 1j * each[plan, 1] for each in (flat, own))
-        factor = complex(1)
-        if "rotation" in free and np.ptp(ours.real) + np.ptp(ours.imag) > 0:
-            factor = complex(
-                np.vdot(ours - ours.mean(), theirs - theirs.mean()) / (np.abs(ours - ours.mean()) ** 2).sum()
-            )
-            factor /= 1 if "scale" in free else abs(factor)
-        return Similarity(factor, complex(theirs.mean() - factor * ours.mean()), rise)
+        if "rotation" not in free or not np.ptp(ours.real) + np.ptp(ours.imag):
+            return Similarity(1, complex(theirs.mean() - ours.mean()), rise)
+        # Distances alone do not tell a figure from its mirror image.
+        agreement = [np.vdot(each - each.mean(), theirs - theirs.mean()) for each in (ours, ours.conj())]
+        mirrored = "mirror" in free and bool(abs(agreement[1]) > abs(agreement[0]) * (1 + 1e-9))
+        ours = ours.conj() if mirrored else ours
+        factor = complex(agreement[mirrored] / (np.abs(ours - ours.mean()) ** 2).sum())
+        factor /= 1 if "scale" in free else abs(factor)
+        return Similarity(factor, complex(theirs.mean() - factor * ours.mean()), rise, mirrored)
 
     def offsets(self, common: Geometry) -> tuple[np.ndarray, np.ndarray]:
         """The common coordinates as corrections to the file's own (points × 3), and their derivatives (points × 3 × 3).
@@ -60,13 +75,13 @@ class Member:
         """
         flat = common.flat().coordinates[self.rows]
         motion = self.similarity(flat)
-        if isinstance(common, Globe):
+        if isinstance(common, Globe) and not motion.mirrored:
             # On the ellipsoid a shift is not quite free, and small enough to be linear: turn about the centre alone.
             plan = flat[self.file.columns[:, 0] >= 0, :2]
             centre = complex(*plan.mean(axis=0)) if len(plan) else 0j
             motion = Similarity(motion.factor, centre - motion.factor * centre)
         jacobian = np.tile(np.eye(3), (len(flat), 1, 1))
-        jacobian[:, :2, :2] = [[motion.factor.real, -motion.factor.imag], [motion.factor.imag, motion.factor.real]]
+        jacobian[:, :2, :2] = motion.matrix
         if not (isinstance(common, Globe) and isinstance(self.own, Globe)):
             return np.nan_to_num(motion.forward(flat) - self.own.coordinates), jacobian
         here = replace(self.own, coordinates=common.coordinates[self.rows].copy())

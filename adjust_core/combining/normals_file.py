@@ -27,6 +27,7 @@ _STOPPED_BY = {
     "shift_h": (kinds.HEIGHT,),
     "rotation": (*kinds.AZIMUTHS, *kinds.VECTOR, kinds.DE, kinds.DN, kinds.EAST, kinds.NORTH),
     "scale": (*kinds.DISTANCES, *kinds.VECTOR, kinds.DE, kinds.DN, kinds.EAST, kinds.NORTH, kinds.ZENITH),
+    "mirror": (*kinds.HORIZONTAL_ANGLES, *kinds.VECTOR, kinds.DE, kinds.DN, kinds.EAST, kinds.NORTH),
     "tilt": tuple(code for code in range(len(kinds.KINDS)) if code != kinds.SLOPE),
 }
 
@@ -87,14 +88,18 @@ def of_solution(solution: Solution) -> NormalEquations:
     vertical = geometry.vertical if isinstance(geometry, Globe) else np.zeros((len(network.points), 3))
     points, used = network.points, network.observed.any(axis=1)
     present = network.observations.kind[kept]
+    # The control's sigmas as the adjustment used them: reweighted, and infinite for what it rejected.
+    control, sigma = network.observations.table < 0, points.sigma.copy()
+    final = np.where(fit.kept, np.sqrt(fit.model.covariance.diagonal()), np.inf)
+    sigma[network.observations.station[control], network.observations.kind[control] - kinds.EAST] = final[control]
     return NormalEquations(
         "",
         earth.crs.definition if earth.crs else "",
         earth.curved,
         earth.unit,
         earth.height_unit,
-        Points(points.ids[used], points.given[used], points.role[used], points.sigma[used], vertical[used]),
-        np.column_stack([geometry.grid()[0], geometry.heights])[used],
+        Points(points.ids[used], points.given[used], points.role[used], sigma[used], vertical[used]),
+        geometry.in_crs()[used],
         linearisation.columns[used],
         design.T.tocsr() @ weight.times_sparse(design),
         design.T @ weight.times(misclosure),

@@ -16,12 +16,12 @@ from ..earth.base import Earth, Geometry
 from ..earth.ellipsoid import Globe
 from ..earth.placing import to_output
 from ..errors import InputError, NetworkError, listing
+from ..iteration import MOST_ITERATIONS, TOLERANCE
 from ..linear.normals import Datum, Normals, Singular
 from ..linear.tree import EliminationTree
 from ..log import Log
 from ..network import DATUM, FIXED, NEW, WEIGHTED, Points
 from ..outputs.points import AdjustedPoints
-from ..problem import MOST_ITERATIONS, TOLERANCE
 from ..settings import Settings
 from .common import geometry_at
 from .member import Member
@@ -78,7 +78,7 @@ class Stack:
         private = [len(member.file.right) - np.count_nonzero(member.file.columns >= 0) for member in self.members]
         self.first_private = unknown.sum() + np.cumsum([0, *private])
         self.count = int(self.first_private[-1])
-        self.weighted = (self.observed & (self.role == WEIGHTED))[:, [0, 0, 1]]
+        self.weighted = (self.observed & (self.role == WEIGHTED))[:, [0, 0, 1]] & ~np.isinf(points.sigma)
         if not (points.sigma[self.weighted] > 0).all():
             raise InputError("A weighted point has no sigma. Give it sigma_e, sigma_n and sigma_h.", "bad-sigma")
         self.part, self.datum_points = self._free_part()
@@ -91,10 +91,11 @@ class Stack:
             member = max(
                 waiting,
                 key=lambda each: min(2, np.count_nonzero(~np.isnan(flat[each.rows, 0])))
-                + ("rotation" not in each.file.free) / 2,
+                + ("rotation" not in each.file.free) / 2
+                + ("mirror" not in each.file.free) / 4,
             )
             waiting = [each for each in waiting if each is not member]
-            placed = member.similarity(flat[member.rows]).inverse().forward(member.own.flat().coordinates)
+            placed = member.similarity(flat[member.rows]).back(member.own.flat().coordinates)
             flat[member.rows] = np.where(np.isnan(flat[member.rows]), placed, flat[member.rows])
         held = np.where((self.role != NEW)[:, [0, 0, 1]], self.given.coordinates, np.nan)
         return self.given.at_coordinates(held).completed(flat).completed(self.given.flat().coordinates)
@@ -133,7 +134,7 @@ class Stack:
         )
         moves = part.motions(self.start.flat()) @ part.free
         basis = part.free / np.maximum(np.abs(moves).max(axis=(0, 1), initial=0.0), 1e-9)
-        stopped = np.isin(self.role, (FIXED, WEIGHTED))[:, [0, 0, 1]]
+        stopped = (self.role == FIXED)[:, [0, 0, 1]] | self.weighted
         basis = basis @ null_space((part.motions(self.start.flat()) @ basis)[stopped], 1e-8) if free else basis
         if not basis.shape[1]:
             return None, members

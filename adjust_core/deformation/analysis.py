@@ -5,6 +5,7 @@ Pelzer, "Zur Analyse geodätischer Deformationsmessungen" (1971); Niemeier, "Aus
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from scipy import special
 
 from ..adjustment import solve_checked
 from ..distributions import region
+from ..earth.base import Geometry
 from ..errors import NetworkError, listing
 from ..inputs import Inputs, Reading
 from ..log import Log
 from ..network import DATUM, FIXED, NEW, Network
 from ..outputs.points import AdjustedPoints, Ellipses
+from ..problem import Problem
 from ..result import Result
 from ..settings import Settings
 from ..solution import Solution
@@ -89,7 +92,13 @@ def analyse(first: Inputs, second: Inputs, settings: Settings, log: Log) -> Defo
     level = settings.confidence ** (1 / epochs.common.any(axis=1).sum())
     limits = factor * np.array([np.inf, *(region(level, dimensions, dof) for dimensions in (1, 2, 3))])
     whole = epochs.solve(np.zeros(0, int), log)
-    joint, (shift, cofactors, statistic, tested) = _search(whole, limits, log)
+    joint, found = _search(whole, limits, log)
+    if joint.moved.sum() > 1:
+        # A block that moves together can win the search point by point. The largest congruent set is the stable one.
+        with contextlib.suppress(NetworkError):
+            other = _search(epochs.solve(epochs.worse_half(), log), limits, log)
+            joint, found = min((joint, found), other, key=lambda each: each[0].moved.sum())
+    shift, cofactors, statistic, tested = found
     remaining = congruence(joint)
     if remaining.passed is False:
         log.warn(
@@ -115,7 +124,7 @@ def _epochs(first: Inputs, second: Inputs, settings: Settings, log: Log) -> tupl
         logs = log.quiet(), log.quiet()
         try:
             for reading, network in zip(readings, networks):
-                reading.network = _freed(network) if free else network
+                reading.network = _freed(network, log) if free else network
             one, two = (solve_checked(reading, own) for reading, own in zip(readings, logs))
             break
         except NetworkError:
@@ -141,14 +150,20 @@ def _epochs(first: Inputs, second: Inputs, settings: Settings, log: Log) -> tupl
     return one, two
 
 
-def _freed(network: Network) -> Network:
+def _freed(network: Network, log: Log) -> Network:
+    """With every point a datum point, at its approximate coordinates."""
     observations, points = network.observations, network.points
-    enabled = observations.enabled & (observations.table >= 0)
-    return replace(
-        network,
-        points=replace(points, role=np.where(points.has, DATUM, NEW)),
-        observations=replace(observations, enabled=enabled),
-    )
+    if (network.observed & ~points.has).any():
+        start = _start(network, log)
+        points = replace(points, given=np.where(network.observed[:, [0, 0, 1]], start.in_crs(), points.given))
+    observations = replace(observations, enabled=observations.enabled & (observations.table >= 0))
+    return replace(network, points=replace(points, role=np.where(points.has, DATUM, NEW)), observations=observations)
+
+
+def _start(network: Network, log: Log) -> Geometry:
+    problem = Problem(network, log.quiet())
+    problem.refuse_guesses()
+    return problem.start
 
 
 def _variances_agree(squares: np.ndarray, dofs: np.ndarray, confidence: float, log: Log) -> Test:
@@ -177,7 +192,7 @@ def _search(joint: Joint, limits: np.ndarray, log: Log) -> tuple[Joint, tuple[np
         back = joint.moved & (ratio <= 1) & (changes < 4)
         failing = np.where(~joint.moved & (ratio > 1), ratio, 0.0)
         if back.any():
-            change = back & (ratio == ratio[back].min())
+            change = back if len(ratio) > ONE_AT_A_TIME else back & (ratio <= max(ratio[back].min(), 0.25))
         elif failing.any():
             change = (
                 failing > failing.max() / 2 if len(ratio) > ONE_AT_A_TIME else np.arange(len(ratio)) == failing.argmax()

@@ -12,7 +12,7 @@ from ..network import DATUM, FIXED, NEW, Network, Observations
 from ..solution import Solution, solve
 from ..tables.cells import objects
 
-AT_ONCE = 60
+AT_ONCE, MOTIONS_TRIED = 60, 200
 
 
 class Epochs:
@@ -30,9 +30,11 @@ class Epochs:
         index = {name: number for number, name in enumerate(points.ids.tolist())}
         rows = [np.arange(len(one.points)), np.array([index[name] for name in two.points.ids])]
         self.observed = np.zeros((2, len(points), 2), bool)
+        self.places = np.full((2, len(points), 3), np.nan)
         parts = []
         for epoch, (network, solution) in enumerate(((one, first), (two, second))):
             self.observed[epoch, rows[epoch]] = network.observed
+            self.places[epoch, rows[epoch]] = solution.state.geometry.flat().coordinates
             own, (names, group) = network.observations, network.groups
             station, target, backsight = np.append(rows[epoch], -1)[own.ends]
             # Orientations and extra unknowns belong to their epoch.
@@ -50,7 +52,7 @@ class Epochs:
                 )
             )
         geometry = first.state.geometry
-        adjusted = np.column_stack([geometry.grid()[0], geometry.heights])
+        adjusted = geometry.in_crs()
         given = np.where(self.observed[1][:, [0, 0, 1]], np.nan, points.given)
         moves = (one.observed & (one.points.role != FIXED))[:, [0, 0, 1]]
         given[rows[0]] = np.where(
@@ -75,6 +77,25 @@ class Epochs:
             settings,
             [*one.sources, *two.sources],
         )
+
+    def worse_half(self) -> np.ndarray:
+        """The points outside the half that some rigid motion carries best from one epoch to the other."""
+        points = np.flatnonzero(self.common.any(axis=1))
+        plan, height = self.common[points].T
+        before, after = np.nan_to_num(self.places[:, points] * self.common[points][:, [0, 0, 1]])
+        start, end = (each[:, 0] + 1j * each[:, 1] for each in (before, after))
+        rise = (after - before)[:, 2]
+        half, rng = max(len(points) // 2 + 1, min(3, len(points))), np.random.default_rng(0)
+        trials = []
+        for _ in range(MOTIONS_TRIED):
+            a, b = rng.choice(np.flatnonzero(plan), 2, replace=False) if plan.sum() > 1 else (0, 0)
+            turn = (end[b] - end[a]) / (start[b] - start[a]) if start[a] != start[b] else 1
+            level = rise[rng.choice(np.flatnonzero(height))] if height.any() else 0.0
+            miss = np.hypot(
+                np.abs(end - end[a] - turn / abs(turn) * (start - start[a])) * plan, (rise - level) * height
+            )
+            trials.append((np.partition(miss, half - 1)[half - 1], np.argsort(miss)[half:]))
+        return points[np.sort(min(trials, key=lambda trial: trial[0])[1])]
 
     def solve(self, moved: np.ndarray, log: Log) -> Joint:
         """Each of the points `moved` gets a twin, which the second epoch observes in its place."""

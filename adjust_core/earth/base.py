@@ -112,6 +112,10 @@ class Geometry(ABC):
     def zenith_bend(self) -> float:
         """What a zenith angle gains per metre of sight, beyond the geometry of `sight`."""
 
+    def in_crs(self) -> np.ndarray:
+        """e and n in the CRS, and h in metres, as points are given."""
+        return np.column_stack([self.grid()[0], self.heights])
+
     def at_coordinates(self, coordinates: np.ndarray) -> Geometry:
         """The same points at other coordinates."""
         moved: Any = self

@@ -150,7 +150,8 @@ def describe(definition: str) -> Crs:
         ellipsoid
         and Ellipsoid(ellipsoid.semi_major_metre, 1 - ellipsoid.semi_minor_metre / ellipsoid.semi_major_metre),
         area.bounds if area else _area_of_code(crs),
-        f"{ellipsoid.name if ellipsoid else ''}, by " + (f"the inverse of {projection.name}" if projection else "no operation"),
+        f"{ellipsoid.name if ellipsoid else ''}, by "
+        + (f"the inverse of {projection.name}" if projection else "no operation"),
     )
 
 

@@ -12,6 +12,7 @@ from ..earth.plane import Plane
 from ..equations import predict
 from ..errors import InputError, NetworkError
 from ..inputs import Inputs, Reading
+from ..iteration import converge
 from ..linear.blocks import BlockMatrix
 from ..log import Log
 from ..network import NEW, ROLES, WEIGHTED, Network
@@ -34,7 +35,7 @@ def to_gama(inputs: Inputs, settings: Settings, log: Log) -> str:
     try:
         problem.refuse_guesses()
         # Sigmas and reductions depend on the lengths of the sights, which are best known after adjusting.
-        problem.move(problem.converge().correction)
+        problem.move(converge(problem).correction)
     except NetworkError as error:
         log.warn("export", f"The network is exported, but it cannot be adjusted as it is. {error}")
         problem.move_to(problem.linearisation.start(problem.start))

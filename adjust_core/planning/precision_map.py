@@ -14,7 +14,7 @@ from ..earth.placing import given_geometry, mean_height
 from ..equations import EQUATIONS, sight_lengths
 from ..errors import InputError, listing
 from ..log import Log
-from ..network import Correlations, Network, Observations
+from ..network import NEW, Correlations, Network, Observations
 from ..options import option, validate
 from ..outputs.points import ellipse_axes
 from ..settings import Settings
@@ -50,7 +50,7 @@ class Mapping:
 
 
 class PrecisionMap:
-    """The known points count as free of error. The new point lies at their mean height."""
+    """The control (all points, if there is none) counts as free of error. The new point lies at the mean height."""
 
     def __init__(
         self, table: Table | None, mapping: Mapping, settings: Settings, log: Log, sky: np.ndarray | None = None
@@ -58,7 +58,8 @@ class PrecisionMap:
         earth = choose_earth(settings, log)
         points = read_points(table, earth, settings, log)
         log.stop_on_errors()
-        self.known = np.flatnonzero(points.has[:, 0])
+        control = points.has[:, 0] & (points.role[:, 0] != NEW)
+        self.known = np.flatnonzero(control if control.any() else points.has[:, 0])
         if not len(self.known):
             raise InputError(
                 f"{points.source.name} has no point with a position. Give the stations some.", "no-approximation"
@@ -81,7 +82,7 @@ class PrecisionMap:
         names = [name.strip() for name in text.split(";") if name.strip()]
         if set(names) - set(index):
             raise InputError(
-                f"{setting}: no point with a position is called {listing(sorted(set(names) - set(index)))}.", "setting"
+                f"{setting}: no known point is called {listing(sorted(set(names) - set(index)))}.", "setting"
             )
         return np.array([index[name] for name in names]) if names else default
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..distributions import GlobalTest
 from ..linear.model import Fit, LinearModel
 from .functions import HUBER, weight_function
-from .judge import Judgement, Rules, judge
+from .judge import FEW_DEGREES, Judgement, Rules, judge
 from .l1 import least_absolute
 from .regular import solve_regular
 from .reweighting import Estimate, Standardiser, reweight
@@ -114,7 +114,7 @@ def _first_residuals(initial: Fit, start: np.ndarray | None) -> np.ndarray:
 def _l1(model: LinearModel, standardiser: Standardiser, rules: Rules) -> Estimate:
     correction = least_absolute(model)
     residual = model.design @ correction - model.misclosure
-    scale = rules.scale(standardiser(residual), standardiser.checked)
+    scale = rules.scale(standardiser(residual), standardiser.checked, standardiser.redundancy)
     u = standardiser(residual) / scale
     # L1 has no weights; these are the ones under which least squares would treat a large residual as it does.
     return Estimate(correction, residual, model.enabled / np.maximum(u, 1), u, scale)
@@ -129,7 +129,7 @@ def _automatic(model: LinearModel, rules: Rules, start: np.ndarray | None, befor
         residual = _first_residuals(initial, start if before is None else np.maximum(before.fit.weights, 1e-7))
         rough = reweight(balanced, residual, HUBER, standardiser, own_rules, rough=True)
         scale = rough.scale[standardiser.checked]
-        if not len(scale) or scale.max() < 1.5 * scale.min():
+        if initial.dof < FEW_DEGREES or not len(scale) or scale.max() < 1.5 * scale.min():
             break
         # Sigmas that are wrong differently per group would shift the blame between groups, so search with mended ones.
         balanced = replace(balanced, covariance=balanced.covariance.scaled(rough.scale))

@@ -16,6 +16,7 @@ from ..settings import Settings
 MAD_TO_SIGMA = 1.4826
 # A group with fewer checked observations takes the pooled scale.
 SMALL_GROUP = 20
+LEAST_REDUNDANCY, FEW_DEGREES = 3.0, 10
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,20 @@ class Rules:
     def critical(self) -> float:
         return critical_value(self.settings.alpha)
 
-    def scale(self, standardised: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    def scale(self, standardised: np.ndarray, counted: np.ndarray, redundancy: np.ndarray) -> np.ndarray:
         """Each observation's robust scale, from the standardised residuals of those `counted`."""
         if self.settings.robust_scale == "a-priori" or not counted.any():
             return np.ones(len(counted))
         size, group, groups = np.abs(standardised[counted]), self.group[counted], self.group.max() + 1
         count = np.bincount(group, minlength=groups)
         own, pooled = MAD_TO_SIGMA * np.nan_to_num(medians(group, size, groups)), MAD_TO_SIGMA * np.median(size)
-        stands_alone = (count >= SMALL_GROUP) | (self.small_groups_apart & (count >= 6) & (own > 2.5 * max(pooled, 1)))
+        # Many residuals that all echo one or two conditions say nothing of their group.
+        count = count * (np.bincount(group, redundancy[counted], groups) >= LEAST_REDUNDANCY)
+        stands_alone = (count >= SMALL_GROUP) | (
+            self.small_groups_apart
+            & (count >= 6)
+            & (own > (1 + 3 / np.sqrt(np.maximum(count, 1))) * max(min(pooled, own[count >= 6].min(initial=np.inf)), 1))
+        )
         return np.maximum(np.where(stands_alone, own, pooled)[self.group], self.least_scale)
 
     def trimmed_share(self, tested: int, left_out: int, redundancy: float) -> float:
@@ -77,7 +84,9 @@ class Judgement:
 
 def judge(fit: Fit, rules: Rules) -> Judgement:
     tests = fit.tests
-    scale = rules.scale(tests.w, tests.checked & fit.kept)
+    scale = rules.scale(tests.w, tests.checked & fit.kept, tests.redundancy)
+    if 0 < fit.dof < FEW_DEGREES:
+        scale = np.minimum(scale, np.maximum(_scale_of_few(fit), rules.least_scale))
     ratio = np.where(fit.model.enabled, np.abs(tests.w) / scale / rules.critical, 0.0)
     vectors = rules.vectors
     if not len(vectors):
@@ -89,6 +98,16 @@ def judge(fit: Fit, rules: Rules) -> Judgement:
     alone = (log_tail(worst, 1) <= log_tail(whole, 3)) & (whole - worst < chi2(1 - rules.settings.alpha, 2))
     vector_ratio = np.sqrt(np.maximum(whole / chi2(1 - rules.settings.alpha, 3), worst / rules.critical**2))
     return Judgement(scale, ratio, vector_ratio, np.where(alone, components.argmax(axis=1), -1), vectors)
+
+
+def _scale_of_few(fit: Fit) -> float:
+    """With so few degrees of freedom one error moves every residual, and their median with them.
+
+    So the given sigmas stand if all but the worst observation bear them out, and sigma0 bounds the scale otherwise.
+    """
+    squares = float(fit.squares.sum())
+    rest = squares - float(np.max(fit.tests.w**2 * fit.kept))
+    return 1.0 if rest <= chi2(0.99, max(fit.dof - 1, 1)) else math.sqrt(squares / fit.dof)
 
 
 def _vector_statistics(fit: Fit, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

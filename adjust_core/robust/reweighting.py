@@ -11,9 +11,9 @@ from .functions import WeightFunction
 from .judge import Rules
 from .regular import solve_regular
 
-MOST_ITERATIONS = 1000
+MOST_ITERATIONS = 500
 # Beyond this many observations, iterate only until the weights are right to the digits that are reported.
-LARGE = 5000
+LARGE, GOOD_ENOUGH = 5000, 1e-4
 # A scale that is estimated anew each time can chase the weights in a circle, so in the end it is held.
 SCALE_HELD_AFTER = 40
 
@@ -24,12 +24,13 @@ class Standardiser:
 
     sd: np.ndarray
     checked: np.ndarray
+    redundancy: np.ndarray
 
     @classmethod
     def of(cls, initial: Fit, by_residual: bool) -> Standardiser:
         variance = initial.model.covariance.diagonal()
         left = np.maximum(variance - initial.adjusted_cofactors.diagonal(), 1e-12 * variance)
-        return cls(np.sqrt(left if by_residual else variance), initial.tests.checked & initial.kept)
+        return cls(np.sqrt(left if by_residual else variance), initial.tests.checked & initial.kept, initial.redundancy)
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         return np.where(self.checked, np.abs(residual) / self.sd, 0.0)
@@ -58,15 +59,15 @@ def reweight(
     rough: bool = False,
 ) -> Estimate:
     """Iterate from the residuals of a start. With `cumulative`, each step's factors multiply those weights."""
-    tolerance = 0.1 if rough else 1e-4 if len(residual) > LARGE else 1e-8
+    tolerance = 0.1 if rough else GOOD_ENOUGH if len(residual) > LARGE else 1e-8
     weights = np.ones(len(residual)) if cumulative is None else cumulative
     history: list[float] = []
-    fit = None
+    fit, drift = None, np.zeros(len(residual))
     for iteration in range(25 if rough else MOST_ITERATIONS):
         rules.progress()
         standardised = standardiser(residual)
         if iteration < SCALE_HELD_AFTER:
-            scale = rules.scale(standardised, standardiser.checked)
+            scale = rules.scale(standardised, standardiser.checked, standardiser.redundancy)
         u = standardised / scale
         before, weights = weights, function(u) * (1.0 if cumulative is None else weights)
         weights[weights < 1e-10] = 0.0
@@ -76,5 +77,20 @@ def reweight(
         if fit is not None and history[-1] < tolerance:
             break
         fit = solve_regular(model, weights, u)
-        correction, residual, used = fit.correction, fit.residual, fit.weights
-    return Estimate(correction, residual, used, u, scale, history, rough or history[-1] < tolerance)
+        earlier, drift = drift, np.where(model.enabled, fit.residual - residual, 0.0) / standardiser.sd
+        residual = fit.residual
+        if cumulative is None and iteration > 10 and iteration % 5 == 0:
+            residual = residual + _still_to_come(earlier, drift) * drift * standardiser.sd
+    solved = fit or model.solve()
+    converged = rough or history[-1] < max(tolerance, GOOD_ENOUGH)
+    return Estimate(solved.correction, solved.residual, solved.weights, u, scale, history, converged)
+
+
+def _still_to_come(earlier: np.ndarray, drift: np.ndarray) -> float:
+    """Where the loss is nearly flat the steps shrink geometrically: how many more of the last they add up to."""
+    along, lengths = float(earlier @ drift), (float(earlier @ earlier), float(drift @ drift))
+    if along <= 0 or along**2 < 0.98 * lengths[0] * lengths[1]:
+        return 0.0
+    rate = min(along / lengths[0], 0.995)
+    # No further than a fifth of a sigma, lest a redescending estimator jump to another minimum.
+    return min(rate / (1 - rate), 0.2 / float(np.abs(drift).max()))

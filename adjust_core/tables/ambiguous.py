@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 
+HEIGHTS_ONLY = "points with heights only"
 MEANINGS = {"az": ("azimuth", "zenith"), "dh": ("height_diff", "distance")}
 
 
@@ -43,4 +44,6 @@ def _dh(values: np.ndarray, others: Collection[str]) -> str | None:
         return "height_diff"
     # Sights round a station that all rise, by more than a staff is long, are not levelling.
     sighted = "direction" in others or "angle" in others or "height_diff" in others
+    if HEIGHTS_ONLY in others and not sighted:
+        return "height_diff"
     return "distance" if sighted and len(values) >= 3 and np.median(values) > 10 else None

@@ -40,6 +40,11 @@ def in_radians(draft: Network, unit_of_table: Sequence[str], log: Log) -> Networ
     for rows, message in faults:
         draft.complain(log, rows & enabled, "bad-angle", message)
         enabled &= ~rows
+    steep = np.abs(np.cos(value[observations.are(kinds.ZENITH) & enabled])) > 0.9
+    if len(steep) > 2 and steep.mean() > 0.8:
+        log.warn(
+            "bad-angle", "Nearly all zenith angles point steeply up or down. Check that they are no elevation angles."
+        )
     observations = replace(
         observations, value=value, sigma=sigma, enabled=enabled, unit=np.where(angular, units.FAMILY[unit], unit)
     )

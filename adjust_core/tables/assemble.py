@@ -42,10 +42,11 @@ def assemble(
     earth = choose_earth(settings, log)
     points = read_points(point_table, earth, settings, log)
     index = {name: number for number, name in enumerate(points.ids.tolist())}
+    heights_only = bool(points.has[:, 1].any() and not points.has[:, 0].any())
     parts: list[Observations] = []
     sources, correlations = [], Correlations()
     for number, table in enumerate(table for table in tables if len(table)):
-        part, within, source = read_observations(table, index, earth.length_unit, settings, log, planned)
+        part, within, source = read_observations(table, index, earth.length_unit, settings, log, planned, heights_only)
         correlations = correlations.joined(within, sum(map(len, parts)))
         parts.append(replace(part, table=np.full(len(part), number)))
         sources.append(source)
@@ -67,10 +68,14 @@ def assemble(
         log.warn(
             "correlations", "A table of residuals does not hold its vectors' correlations. Use the original vectors."
         )
+    require_observations(network, log)
+    return _without_empty_crs(network, log)
+
+
+def require_observations(network: Network, log: Log) -> None:
     if not network.observations.enabled.any():
         log.stop_on_errors()
-        raise InputError("No observation is enabled. Check the column enabled.", "no-observations")
-    return _without_empty_crs(network, log)
+        raise InputError("No observation is enabled. Check the column enabled, and any decisions.", "no-observations")
 
 
 def _in_metres(observations: Observations, earth: Earth, log: Log) -> Observations:

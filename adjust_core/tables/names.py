@@ -14,11 +14,12 @@ from ..options import assignments
 from .table import Table
 
 TYPES = {
-    "direction": "hz dir directions horizontal_direction horizontal_circle circle_reading lecture lecture_hz richtung",
+    "direction": "hz ha dir directions hz_angle horizontal_angle horizontal_direction horizontal_circle circle_reading "
+    "lecture lecture_hz angle_horizontal richtung horizontalrichtung horizontalwinkel",
     "angle": "angles winkel",
     "azimuth": "azimut azimuths",
     "zenith": "v vz za z_angle zenith_angle zenith_distance zenithal zenithale angle_zenithal distance_zenithale "
-    "zenit zenitwinkel zenitdistanz",
+    "va v_angle vertical_angle angle_vertical zenit zenitwinkel zenitdistanz vertikalwinkel",
     "slope_distance": "sd dp di slope slope_dist s_distance distance_inclinee distance_pente distance_oblique "
     "schraegstrecke schragstrecke schraegdistanz schragdistanz",
     "distance": "hd dist horizontal_distance distance_horizontale strecke horizontalstrecke horizontaldistanz distanz",
@@ -26,7 +27,7 @@ TYPES = {
     "dx": "delta_x",
     "dy": "delta_y",
     "dz": "delta_z",
-    "grid_azimuth": "grid_bearing gisement richtungswinkel",
+    "grid_azimuth": "bearing grid_bearing gisement richtungswinkel",
     "grid_distance": "",
     "de": "delta_e",
     "dn": "delta_n",
@@ -44,7 +45,7 @@ POINT_COLUMNS = {
     "punktname pnr",
     "e": "x east easting est ost rechts rechtswert lon long longitude",
     "n": "y north northing nord hoch hochwert lat latitude",
-    "h": "z height elevation elev altitude alt hoehe hohe",
+    "h": "z height elevation elev level rl reduced_level altitude alt cote hoehe hohe",
     "role": "rolle",
     "role_h": "rolle_h",
     "sigma_e": "sigma_x",
@@ -63,10 +64,11 @@ _COMMON = {
     "setup": "set mise_en_station aufstellung satz",
     "sight": "visee",
     "face": "cercle lage",
-    "hi": "ih instrument_height hauteur_instrument hauteur_station instrumentenhoehe instrumentenhohe",
+    "hi": "i ih inst_height instrument_height hauteur_instrument hauteur_station hauteur_tourillons "
+    "instrumentenhoehe instrumentenhohe",
     "ht": "th hr hv hp target_height reflector_height prism_height hauteur_voyant hauteur_prisme hauteur_cible "
-    "zielhoehe zielhohe reflektorhoehe reflektorhohe",
-    "length_km": "km longueur_km laenge_km lange_km",
+    "h_prisme t zh zielhoehe zielhohe reflektorhoehe reflektorhohe tafelhoehe tafelhohe",
+    "length_km": "km length longueur longueur_km laenge lange laenge_km lange_km",
     "group": "groupe gruppe",
     "enabled": "active actif aktiv",
     "note": "notes comment remark remarque commentaire bemerkung",
@@ -85,7 +87,9 @@ FIELD_BOOK_COLUMNS = {
     **_COMMON,
     **TYPES,
     **{
-        f"sigma_{name}": " ".join(f"{sigma}_{kind} {kind}_{sigma}" for sigma in _SIGMA.split() for kind in spellings)
+        f"sigma_{name}": " ".join(
+            f"{sigma}_{kind} {kind}_{sigma}" for sigma in (*_SIGMA.split(), "sd") for kind in spellings
+        )
         for name, others in TYPES.items()
         for spellings in [[name, *others.split()]]
     },
@@ -113,8 +117,10 @@ def plain(name: object) -> str:
 
 
 def lookup(vocabulary: Mapping[str, str]) -> dict[str, str]:
-    """Each spelling's meaning."""
-    return {plain(spelling): name for name, others in vocabulary.items() for spelling in (name, *others.split())}
+    """Each spelling's meaning. A shapefile cuts names to ten letters."""
+    cut = {plain(name[:10]): name for name in vocabulary if [each[:10] for each in vocabulary].count(name[:10]) == 1}
+    whole = {plain(spelling): name for name, others in vocabulary.items() for spelling in (name, *others.split())}
+    return {**cut, **whole}
 
 
 _EVERY_COLUMN = {**POINT_COLUMNS, **LONG_COLUMNS, **FIELD_BOOK_COLUMNS, **CORRELATION_COLUMNS}
@@ -125,7 +131,7 @@ _SPELLINGS = {id(each): lookup(each) for each in (POINT_COLUMNS, LONG_COLUMNS, F
 def split_unit(header: str) -> tuple[str, int]:
     """A header such as "Hz [gon]" or "sigma_mm" as its plain name and its unit."""
     match = _BRACKETED.fullmatch(header.strip()) if len(header) < 100 else None
-    if match and plain(header) not in _KNOWN:
+    if match and (match[2] or plain(header) not in _KNOWN):
         unit = units.unit_code(match[2] or match[4])
         if unit is not None:
             return plain(match[1] or match[3]), unit
@@ -161,6 +167,7 @@ class Columns:
     header: dict[str, str] = field(default_factory=dict)
     unit: dict[str, int] = field(default_factory=dict)
     rest: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
 
     def __contains__(self, name: str) -> bool:
         return name in self.header
@@ -207,8 +214,15 @@ def match_columns(table: Table, vocabulary: Mapping[str, str], setting: str = ""
                 f"Say which in COLUMNS, as in {name}={rivals[0][1]}.",
                 "ambiguous-column",
             )
+        if name == "ht" and len(rivals) > 1 and rivals[0][0] and "hi" not in claims:
+            raise InputError(
+                f"{table.name}: '{rivals[0][1]}' is the target height here, but so is '{rivals[1][1]}'. If it is the "
+                f"hauteur des tourillons, set COLUMNS to hi={rivals[0][1]}.",
+                "ambiguous-column",
+            )
         _, columns.header[name], columns.unit[name] = rivals[0]
     columns.rest = [header for header in table.columns if header not in columns.header.values() and header[:1] != "$"]
+    columns.ignored = [header for header in columns.rest if outright.get(plain(header)) == ""]
     return columns
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..log import Log
 from ..network import NO_POINT, Correlations, Observations, numbered, repeats
 from ..settings import Settings
 from . import ambiguous, names
-from .cells import FLAGS, Cells, Numbers, factorise, objects
+from .cells import FLAGS, Cells, Numbers, factorise, objects, text_of
 from .table import Table
 
 _FACES = {"1": 1, "i": 1, "l": 1, "left": 1, "cg": 1, "f1": 1, "2": 2, "ii": 2, "r": 2, "right": 2, "cd": 2, "f2": 2}
@@ -21,11 +22,18 @@ _NO_TYPE, _AZ, _DH = -1, -2, -3
 
 
 def read_observations(
-    table: Table, point_index: dict[str, int], length_unit: float, settings: Settings, log: Log, planned: bool = False
+    table: Table,
+    point_index: dict[str, int],
+    length_unit: float,
+    settings: Settings,
+    log: Log,
+    planned: bool = False,
+    heights_only: bool = False,
 ) -> tuple[Observations, Correlations, Table]:
     """One table's observations, the correlations within its vectors, and its unused columns.
 
     Points that `point_index` lacks are added to it. A faulty row is reported and disabled.
+    `heights_only` says that the points have heights but no positions.
     """
     columns = names.match_columns(table, names.LONG_COLUMNS, settings.columns)
     long = "type" in columns and ("value" in columns or planned)
@@ -34,7 +42,10 @@ def read_observations(
     columns.require("station")
     cells = Cells(columns, settings.decimal_separator, log)
     cells.in_use = cells.words("enabled", FLAGS, 1, "Use 1 or 0.") == 1
-    row, kind, value, sigma = _long_rows(cells, settings, planned) if long else _field_book_rows(cells)
+    context = {ambiguous.HEIGHTS_ONLY} if heights_only else set()
+    row, kind, value, sigma = (
+        _long_rows(cells, settings, planned, context) if long else _field_book_rows(cells, context)
+    )
     columns.describe(log)
     source = _station_rows(cells, row, kind, long)
     ends = _ends(cells, point_index, source, row, kind)
@@ -54,12 +65,18 @@ def read_observations(
     height_size = np.where(height_unit == units.UNSTATED, length_unit, units.SIZE[height_unit])
     hi, ht = cells.lengths("hi", height_size), cells.lengths("ht", height_size)
     hi = np.where(np.isnan(hi), hi[source], hi)
+    hi = hi if long else _carried_down(cells, hi, source)
     for name, heights in (("hi", hi), ("ht", ht)):
         empty = np.isnan(heights[row[kinds.among(kind, (kinds.ZENITH, kinds.SLOPE))]])
         if empty.any() and not empty.all():
-            log.info("empty-height", f"{table.name}: {name} is empty on some sights, and counts as 0 there.")
+            log.warn("empty-height", f"{table.name}: {name} is empty on some sights, and counts as 0 there.")
     length = cells.lengths("length_km", 1000.0)
     cells.complain(row[(kind == kinds.HEIGHT_DIFF) & (length[row] <= 0)], "bad-length", "length_km must be above zero.")
+    if columns.unit.get("length_km") == units.UNSTATED and "km" not in columns.header["length_km"].lower():
+        message = "the length {cell} would be read in km. If it is in metres, call the column 'length (m)'."
+        cells.complain(
+            row[(kind == kinds.HEIGHT_DIFF) & (length[row] > 15_000)][:1], "length-unit", message, "length_km"
+        )
     setup = cells.texts("setup")
     observations = Observations.of(
         kind,
@@ -100,7 +117,9 @@ def _field_book_columns(table: Table, as_long: names.Columns, settings: Settings
     return columns
 
 
-def _long_rows(cells: Cells, settings: Settings, planned: bool) -> tuple[np.ndarray, np.ndarray, Numbers, Numbers]:
+def _long_rows(
+    cells: Cells, settings: Settings, planned: bool, context: set[str]
+) -> tuple[np.ndarray, np.ndarray, Numbers, Numbers]:
     outright = {
         word: kinds.CODE[name] for word, name in names.named_outright(settings.columns).items() if name in kinds.CODE
     }
@@ -109,7 +128,7 @@ def _long_rows(cells: Cells, settings: Settings, planned: bool) -> tuple[np.ndar
     value, sigma = cells.numbers("value"), cells.numbers("sigma", with_ppm=True)
     for code, name in ((_AZ, "az"), (_DH, "dh")):
         if (kind == code).any():
-            others = {*kinds.NAME[np.unique(kind[kind >= 0])], *cells.columns.header}
+            others = {*kinds.NAME[np.unique(kind[kind >= 0])], *cells.columns.header, *context}
             meaning = ambiguous.settle(name, value.value[kind == code], others, cells.table.name)
             cells.log.info("columns", f"{cells.table.name}: the type '{name}' is {meaning}.")
             kind[kind == code] = kinds.CODE[meaning]
@@ -122,11 +141,11 @@ def _long_rows(cells: Cells, settings: Settings, planned: bool) -> tuple[np.ndar
     return row, kind[row], Numbers(*(part[row] for part in value)), Numbers(*(part[row] for part in sigma))
 
 
-def _field_book_rows(cells: Cells) -> tuple[np.ndarray, np.ndarray, Numbers, Numbers]:
+def _field_book_rows(cells: Cells, context: set[str]) -> tuple[np.ndarray, np.ndarray, Numbers, Numbers]:
     columns = cells.columns
     for name in ambiguous.MEANINGS:
         if name in columns:
-            meaning = ambiguous.settle(name, cells.numbers(name).value, columns.header, cells.table.name)
+            meaning = ambiguous.settle(name, cells.numbers(name).value, {*columns.header, *context}, cells.table.name)
             for old, new in ((name, meaning), (f"sigma_{name}", f"sigma_{meaning}")):
                 if old in columns:
                     if new in columns:
@@ -139,12 +158,7 @@ def _field_book_rows(cells: Cells) -> tuple[np.ndarray, np.ndarray, Numbers, Num
             f"Say which in COLUMNS, as in sigma_{present[0]}={columns.header['sigma']}.",
             "ambiguous-column",
         )
-    if {"slope_distance", "zenith"} <= set(present) and {"distance", "height_diff"} & set(present):
-        cells.log.warn(
-            "derived-values",
-            f"{cells.table.name} has horizontal distances or height differences beside slope distances and zeniths. "
-            "If the instrument derived them, they count twice: leave them out with ignore= in COLUMNS.",
-        )
+    _warn_of_doubtful_columns(cells, present)
     values = [cells.numbers(name) for name in present]
     sigmas = [cells.numbers(f"sigma_{name}" if f"sigma_{name}" in columns else "sigma", True) for name in present]
     filled = np.stack([~np.isnan(numbers.value) for numbers in values], axis=1)
@@ -170,6 +184,47 @@ def _station_rows(cells: Cells, row: np.ndarray, kind: np.ndarray, long: bool) -
             "station-repeated", f"{place}: where the station is empty, it is that of the row above, as is hi."
         )
     return source
+
+
+def _carried_down(cells: Cells, hi: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """An instrument height that stands on a setup's first sight alone holds for all of its sights."""
+    station, setup = cells.distinct("station")[1][source], cells.distinct("setup")[1]
+    starts = (np.diff(station, prepend=-1) != 0) | ((np.diff(setup, prepend=-1) != 0) & (cells.texts("setup") != ""))
+    run = np.cumsum(starts) - 1
+    carried = np.isnan(hi) & ~np.isnan(hi[starts])[run] & (np.bincount(run, ~np.isnan(hi)) == 1)[run]
+    if carried.any():
+        place = cells.table.place(int(carried.argmax()))
+        cells.log.warn("empty-height", f"{place}: where hi stands on a setup's first sight alone, it counts for all.")
+    return np.where(carried, hi[starts][run], hi)
+
+
+def _warn_of_doubtful_columns(cells: Cells, present: list[str]) -> None:
+    columns, name = cells.columns, cells.table.name
+    if {"slope_distance", "zenith"} <= set(present) and {"distance", "height_diff"} & set(present):
+        cells.log.warn(
+            "derived-values",
+            f"{name} has horizontal distances or height differences beside slope distances and zeniths. "
+            "If the instrument derived them, they count twice: leave them out with ignore= in COLUMNS.",
+        )
+    if present == ["distance", "height_diff"] and "length_km" not in columns:
+        cells.log.warn(
+            "columns",
+            f"{name}: '{columns.header['distance']}' is taken as measured horizontal distances. If it holds the "
+            "lengths of the levelling sections, call it 'length (m)' or length_km.",
+        )
+    numeric = [each for each in columns.rest if each not in columns.ignored and _holds_readings(cells.table[each])]
+    if numeric:
+        cells.log.warn(
+            "columns",
+            f"{name}: the numbers in {listing(numeric)} are not used. If they are readings, heights or sigmas, "
+            "name them in COLUMNS, as in direction=YourName; else list them there after ignore=.",
+        )
+
+
+def _holds_readings(column: Any) -> bool:
+    """Numbers with decimals or with a unit, unlike counters and codes."""
+    quantities = [units.parse_quantity(text.replace(",", ".")) for text in map(text_of, column[:20]) if text]
+    return all(quantities) and any(each.number % 1 or each.unit >= 0 for each in quantities if each)
 
 
 def _ends(
@@ -247,5 +302,7 @@ def _sights(cells: Cells, row: np.ndarray, kind: np.ndarray, ends: np.ndarray) -
     """Rows with the same `sight`, else consecutive ones between the same points. A type's repeats are new sights."""
     label = cells.texts("sight")[row]
     run = np.cumsum(np.diff(ends[:2], prepend=-2).any(axis=0))
+    # A vector's components belong together wherever they stand, as after sorting by type.
+    run[kinds.among(kind, (*kinds.VECTOR, kinds.DE, kinds.DN))] = 0
     pointing = numbered(np.where(label != "", -1 - factorise(label)[1], run), ends[0], ends[1])
     return numbered(pointing, repeats(pointing * len(kinds.KINDS) + kind))

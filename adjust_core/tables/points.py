@@ -43,6 +43,10 @@ def read_points(table: Table | None, earth: Earth, settings: Settings, log: Log)
     given[half, :2] = np.nan
     if GEOMETRY[0] in table:
         _merge_geometry(cells, given, role != NEW, earth, settings)
+    zeros = (given[:, :2] == 0).all(axis=1) & (role == NEW)
+    if zeros.sum() > 1 and not np.ptp(np.nan_to_num(given[zeros, 2])):
+        log.warn("coincident", f"{zeros.sum()} new points stand at 0, 0. They are taken to have no coordinates.")
+        given[zeros] = np.where(given[zeros] == 0, np.nan, given[zeros])
     role_h = np.where(role_h >= 0, role_h, np.where(np.isnan(given[:, 2]), NEW, role))
     cells.complain(
         np.isin(role_h, (FIXED, WEIGHTED)) & np.isnan(given[:, 2]) & ~cells.faulty,

@@ -24,8 +24,8 @@ ESTIMATED, KNOWN, WEAK, INSEPARABLE, NEGATIVE, AT_ZERO = (
     "held: negative estimate",
     "at the lower bound",
 )
-# Zero itself would make the covariance singular.
-LOWER_BOUND = 1e-4
+# Zero itself would make the covariance singular. A parameter counts as zero once the residuals have no share in it.
+LOWER_BOUND, NO_REDUNDANCY = 1e-8, 0.002
 LEAST_REDUNDANCY = 1.0
 LARGE = 5000
 STEP = 1e-5
@@ -104,19 +104,24 @@ def estimate_components(
         if not len(active):
             result.converged = True
             break
+        bound = np.where(result.redundancy < NO_REDUNDANCY, theta, LOWER_BOUND)
         block, score = normal[np.ix_(active, active)], (theta * (squares - expected))[active]
-        factors = (squares / expected)[active] if method == "foerstner" else _step(block, score, method, theta[active])
+        factors = (
+            (squares / expected)[active]
+            if method == "foerstner"
+            else _step(block, score, method, (bound / theta)[active])
+        )
         if (factors <= 0).any():
             state[active[factors <= 0]] = NEGATIVE
             theta[active[factors <= 0]] = 1.0
             active = np.flatnonzero(state == ESTIMATED)
             factors = _step(
-                normal[np.ix_(active, active)], (before * (squares - expected))[active], method, theta[active]
+                normal[np.ix_(active, active)], (before * (squares - expected))[active], method, (bound / theta)[active]
             ).clip(min=0.1)
         # A factor on a sigma takes the step of its square, which is the right one for a lone parameter.
         factors = np.where((degree[active] > 1.5) & (factors > 1), np.sqrt(np.abs(2 * factors - 1)), factors)
-        theta[active] = np.maximum(theta[active] * factors, LOWER_BOUND)
-        state[active] = np.where(theta[active] <= LOWER_BOUND * 1.001, AT_ZERO, ESTIMATED)
+        theta[active] = np.maximum(theta[active] * factors, bound[active])
+        state[active] = np.where(theta[active] <= bound[active] * 1.001, AT_ZERO, ESTIMATED)
         result.history.append(theta.copy())
         inner = np.flatnonzero(state == ESTIMATED)
         result.covariance = np.full(normal.shape, np.nan)
@@ -166,15 +171,15 @@ def _hold_inseparable(normal: np.ndarray, state: np.ndarray, theta: np.ndarray, 
         state[tangled], theta[tangled] = INSEPARABLE, 1.0
 
 
-def _step(normal: np.ndarray, score: np.ndarray, method: str, theta: np.ndarray) -> np.ndarray:
-    """The factors by which the parameters change."""
+def _step(normal: np.ndarray, score: np.ndarray, method: str, least: np.ndarray) -> np.ndarray:
+    """The factors by which the parameters change; LS-VCE keeps them above `least`."""
     factors = 1 + np.linalg.solve(normal, score)
-    if method in ("helmert", "minque") or (factors * theta >= LOWER_BOUND).all():
+    if method in ("helmert", "minque") or (factors >= least).all():
         return factors
     from scipy.optimize import nnls
 
     # Towards the bound by stages: a parameter that lands on it too early has lost the redundancy to come back.
-    lowest = np.maximum(0.1, LOWER_BOUND / theta)
+    lowest = np.maximum(0.1, least)
     size = np.sqrt(np.abs(normal.diagonal()))
     values, axes = np.linalg.eigh(normal / np.outer(size, size))
     root = (axes * np.sqrt(np.maximum(values, 1e-9))).T

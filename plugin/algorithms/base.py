@@ -23,7 +23,10 @@ from qgis.core import (
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
+    QgsProject,
+    QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QCoreApplication, QThread
 from qgis.PyQt.QtGui import QIcon
 
 from ...adjust_core.errors import AdjustmentError
@@ -129,12 +132,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def add_files(self, name: str, label: str, help: str) -> None:
         self.add(QgsProcessingParameterMultipleLayers(name, label, SourceType.TypeFile), help)
 
-    def add_points(self, optional: bool = True) -> None:
+    def add_points(self, optional: bool = True, suggest: bool = True) -> None:
         help = tr(
             "A point layer or a table with id, e and n (or geometry), h, and role: new, fixed, weighted or datum. "
             "Points that only the observations mention are new points."
         )
         self.add_table("POINTS", tr("Points"), help, optional)
+        if suggest:
+            self._suggest("POINTS", {"id", "role"}, "sd_e")
 
     def add_observations(self, optional: bool = False, suffix: str = "", epoch: str = "") -> None:
         help = tr(
@@ -142,12 +147,24 @@ class Algorithm(QgsProcessingAlgorithm):
             "direction, zenith and slope_distance; or GNSS vectors (dx, dy, dz)."
         )
         self.add_table(f"OBSERVATIONS{suffix}", tr("Observations") + epoch, help, optional)
+        if not optional:
+            self._suggest(f"OBSERVATIONS{suffix}", {"station", "target"}, "redundancy")
         more = QgsProcessingParameterMultipleLayers(
             f"MORE_OBSERVATIONS{suffix}", tr("More observations") + epoch, SourceType.TypeVector, optional=True
         )
         self.add(more, tr("Further tables, each in any of the three shapes."), bool(epoch))
         help = tr("A table of obs_a, obs_b and correlation, for any two observations.")
         self.add_table(f"CORRELATIONS{suffix}", tr("Correlations") + epoch, help, True, True)
+
+    def _suggest(self, name: str, columns: set[str], result_column: str) -> None:
+        """Open the dialog on the topmost layer that looks like this input and is no result."""
+        application = QCoreApplication.instance()
+        if application and QThread.currentThread() == application.thread():
+            for layer in (node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()):
+                own = {each.lower() for each in layer.fields().names()} if isinstance(layer, QgsVectorLayer) else set()
+                if columns <= own and not own & {result_column, "reason", "semi_major"}:
+                    self.parameterDefinition(name).setGuiDefaultValueOverride(layer.id())
+                    return
 
     def add_decisions(self) -> None:
         help = tr("The review panel's table of observations to exclude or restore.")

@@ -30,7 +30,7 @@ class Combine(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_files("INPUT", tr("Normal equations"), tr("The saved .npz files."))
-        self.add_points()
+        self.add_points(suggest=False)
         self.add_options(Combining)
         self.add_options(
             names=(

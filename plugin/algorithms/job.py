@@ -105,6 +105,9 @@ class Job:
 
     def given(self, name: str) -> bool:
         value = self.parameters.get(name)
+        if hasattr(value, "sink"):
+            # Batch mode passes a skipped output as a definition with no destination.
+            return bool(self._destination(name))
         return not (
             value is None
             or (isinstance(value, (str, list)) and not value)
@@ -197,19 +200,25 @@ class Job:
             message = str(error)
         else:
             run = Run(self.algorithm.displayName(), record and {**record, "files": paths})
+            # A levelling network has no ellipses to look at.
+            self._do_not_load(
+                [written[name] for name, each in made.items() if each.style == "ellipses" and not each.is_spatial]
+            )
             for name, destination in written.items():
                 run.announce(self.context, name, destination, made[name].style, made[name].details)
             self.feedback.setProgress(100)
             return {**paths, **written, **(numbers or {})}
         # Outside the handler, whose traceback would keep the sink and its file open.
-        loading = self.context.layersToLoadOnCompletion()
-        self.context.setLayersToLoadOnCompletion(
-            {key: each for key, each in loading.items() if key not in written.values()}
-        )
+        self._do_not_load(list(written.values()))
         for destination in written.values():
             self.context.temporaryLayerStore().removeMapLayer(destination)
             remove_output(destination)
         raise QgsProcessingException(message)
+
+    def _do_not_load(self, destinations: list[str]) -> None:
+        if destinations:
+            loading = self.context.layersToLoadOnCompletion()
+            self.context.setLayersToLoadOnCompletion({key: loading[key] for key in loading if key not in destinations})
 
     def _write(self, name: str, layer: Layer, written: dict[str, str]) -> None:
         sink, written[name] = self.algorithm.parameterAsSink(
@@ -222,12 +231,21 @@ class Job:
             # Older versions give a scratch layer without a CRS WGS 84.
             scratch.setCrs(QgsCoordinateReferenceSystem())
         layer.write(sink, written[name], self.log)
+        if not layer.is_spatial and written[name].lower().endswith(".shp"):
+            # A shapefile without geometry is its table alone.
+            asked, written[name] = written[name], written[name][:-4] + ".dbf"
+            if self.context.willLoadLayerOnCompletion(asked):
+                self.context.addLayerToLoadOnCompletion(
+                    written[name], self.context.layerToLoadOnCompletionDetails(asked)
+                )
+                self._do_not_load([asked])
 
     def _destination(self, name: str) -> str:
         value = self.parameters[name]
         value = value.sink if hasattr(value, "sink") else value
         return str(
-            value.valueAsString(self.context.expressionContext())[0] if hasattr(value, "valueAsString") else value
+            (value.valueAsString(self.context.expressionContext())[0] if hasattr(value, "valueAsString") else value)
+            or ""
         )
 
     def protect_inputs(self, destinations: list[str]) -> None:

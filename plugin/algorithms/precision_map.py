@@ -41,7 +41,11 @@ class PrecisionMap(Algorithm):
         ]
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.add_table("POINTS", tr("Known points"), tr("The stations, the bases and the points to orient on."))
+        self.add_table(
+            "POINTS",
+            tr("Known points"),
+            tr("The stations, the bases and the points to orient on. If some are control, new points are passed over."),
+        )
         self.add_options(Mapping)
         self.add(
             QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),

@@ -31,7 +31,7 @@ class Simulate(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_options(Simulating)
-        self.add_points()
+        self.add_points(suggest=False)
         self.add_observations(optional=True)
         self.add_options(names=(*READING, *POSITIONS, *SIGMAS, *EARTH))
         point = SourceType.TypeVectorPoint

@@ -10,9 +10,10 @@ from qgis.core import QgsFeatureRequest, QgsVectorLayer
 from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qgis.PyQt.QtGui import QColor, QFont
 
+from ...adjust_core.outputs.columns import COLUMNS
 from ...adjust_core.report.palette import STATUS
 from ...adjust_core.tables.cells import objects
-from ..common import plain, tr
+from ..common import PLAIN_TYPES, plain, tr
 
 NEEDED = (
     "obs_id",
@@ -37,6 +38,15 @@ def is_result(layer: Any) -> bool:
     return isinstance(layer, QgsVectorLayer) and set(NEEDED) <= set(layer.fields().names())
 
 
+def typed(name: str, cells: list[Any]) -> list[Any]:
+    """Attributes as Python values. A result that was saved as CSV has text where numbers were."""
+    present = set(map(type, cells))
+    cells = cells if present <= PLAIN_TYPES else [plain(cell) for cell in cells]
+    if str in present and name in COLUMNS and COLUMNS[name].type is float:
+        return [float(cell) if cell else None for cell in cells]
+    return cells
+
+
 class ObservationModel(QAbstractTableModel):
     """`rows` are the indices of the observations that are shown, in their order."""
 
@@ -51,15 +61,14 @@ class ObservationModel(QAbstractTableModel):
     def load(self, layer: QgsVectorLayer | None) -> None:
         places = [layer.fields().indexOf(name) for name in NEEDED] if layer else []
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setSubsetOfAttributes(places)
-        features = [(feature.id(), feature.attributes()) for feature in layer.getFeatures(request)] if layer else []
-        self.columns = {"fid": np.array([number for number, _ in features], int)}
+        numbers, rows = [], []
+        for feature in layer.getFeatures(request) if layer else ():
+            numbers.append(feature.id())
+            rows.append(feature.attributes())
+        self.columns = {"fid": np.array(numbers, int)}
         for name, place in zip(NEEDED, places or [0] * len(NEEDED)):
-            cells = [plain(values[place]) for _, values in features]
-            self.columns[name] = (
-                np.array([np.nan if cell == "" else cell for cell in cells], float)
-                if name in _NUMERIC
-                else objects(cells)
-            )
+            cells = typed(name, [row[place] for row in rows])
+            self.columns[name] = np.array(cells, float) if name in _NUMERIC else objects(cells)
         self.refresh()
 
     def refresh(self) -> None:

@@ -11,10 +11,11 @@ from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QKeySequence
 from qgis.PyQt.QtWidgets import QShortcut
 
-from ..common import plain, tr
+from ..common import tr
+from ..loading import OUTPUT
 from . import words
 from .form import Form
-from .model import ObservationModel, is_result
+from .model import ObservationModel, is_result, typed
 from .on_map import OnMap
 from .session import Session
 
@@ -87,6 +88,8 @@ class ReviewPanel(QgsDockWidget):
             for node in root.findLayers()
             if node.layer() in layers and node.layerId() not in self._listed
         ]
+        # An extract of the residuals is a result too, but the run's own layer can be adjusted again.
+        new.sort(key=lambda each: not self.project.mapLayer(each).customProperty(OUTPUT))
         chosen = new[0] if new and not (self.session and self.session.task) else combo.currentData()
         self._listed = [layer.id() for layer in layers]
         combo.blockSignals(True)
@@ -102,6 +105,7 @@ class ReviewPanel(QgsDockWidget):
         if self.session:
             self.session.stop()
             self.session.layer.selectionChanged.disconnect(self._map_chosen)
+            self.session.layer.subsetStringChanged.disconnect(self._refiltered)
         self.session = None
         self.on_map.clear()
 
@@ -115,8 +119,13 @@ class ReviewPanel(QgsDockWidget):
             self.session.finished.connect(self._finished)
             self.session.progressed.connect(lambda percent: self.form.progress.setValue(int(percent)))
             layer.selectionChanged.connect(self._map_chosen)
+            layer.subsetStringChanged.connect(self._refiltered)
         self._say("")
         self._reload()
+
+    def _refiltered(self) -> None:
+        if self.session and not self.session.refilling:
+            self._reload()
 
     def _reload(self) -> None:
         self.model.load(self.session.layer if self.session else None)
@@ -158,13 +167,17 @@ class ReviewPanel(QgsDockWidget):
                 tr("No result to review"),
                 tr("Run 'Adjust network' from the Processing Toolbox, and load its residuals."),
             )
+        if session and session.layer.subsetString():
+            figures += "\n" + tr("The layer has a filter: only its rows are listed and counted.")
         form.headline.setText(headline)
         form.figures.setText(figures)
         busy, pending = bool(session and session.task), model.pending()
         form.again.setText(
             tr("Cancel") if busy else tr("Adjust Again ({0})").format(pending) if pending else tr("Adjust Again")
         )
-        form.again.setEnabled(bool(session and session.repeatable))
+        form.again.setEnabled(bool(session and not session.obstacle))
+        if session and session.obstacle:
+            self._say(session.obstacle)
         form.undo.setEnabled(bool(session and session.history))
         form.report.setEnabled(os.path.isfile(self._report()))
         form.pick.setEnabled(bool(session and session.layer.isSpatial()))
@@ -187,7 +200,7 @@ class ReviewPanel(QgsDockWidget):
 
     @staticmethod
     def _row(feature: Any) -> dict[str, Any]:
-        return dict(zip(feature.fields().names(), map(plain, feature.attributes())))
+        return {name: typed(name, [cell])[0] for name, cell in zip(feature.fields().names(), feature.attributes())}
 
     def _explain(self) -> None:
         rows = [self._row(feature) for feature in self._chosen(1) if feature.isValid()]

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsApplication,
-    QgsFeature,
+    QgsFeatureSink,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
@@ -57,10 +57,19 @@ class Session(QObject):
         self.warnings: list[str] = []
         self.history: list[dict[str, dict[str, Any]]] = []
         self.task: Any = None
+        self.refilling = False
 
     @property
-    def repeatable(self) -> bool:
-        return "settings" in self.record
+    def obstacle(self) -> str:
+        """Why the run cannot be repeated; empty if it can."""
+        if "settings" not in self.record:
+            return tr("This project holds no record of the run. Give the decisions to 'Adjust network' instead.")
+        for name, references in self.record["inputs"].items():
+            if name != "DECISIONS" and any(
+                each.get("layer") and not self.project.mapLayer(each["source"]) for each in references
+            ):
+                return tr("The layer for {0} is not in the project. In a model, make it an output.").format(name)
+        return ""
 
     def _table(self) -> QgsVectorLayer | None:
         """The layer of decisions that the run uses, ours or the user's."""
@@ -97,15 +106,15 @@ class Session(QObject):
         self.project.setDirty(True)
 
     def adjust_again(self) -> None:
-        layers = {**loading.layers_of(self.project, self.run), "OUTPUT_RESIDUALS": self.layer}
-        editing = [layer.name() for layer in layers.values() if layer.isEditable()]
+        layers = loading.layers_of(self.project, self.run)
+        editing = [layer.name() for _, layer in layers if layer.isEditable()]
         if editing:
             self.finished.emit(tr("{0} is being edited. Stop editing it first.").format(editing[0]))
             return
         parameters = {
             **self.record["settings"],
             **self.record.get("files", {}),
-            **{name: "memory:" for name in layers if name},
+            **{name: "memory:" for name, _ in layers},
         }
         selections: list[tuple[Any, list[int]]] = []
         for name, references in self.record["inputs"].items():
@@ -125,7 +134,7 @@ class Session(QObject):
         QgsApplication.taskManager().addTask(self.task)
 
     def _source(self, reference: dict[str, Any], selections: list[tuple[Any, list[int]]]) -> Any:
-        if len(reference) == 1:
+        if not {"selection", "limit", "filter"} & set(reference):
             return reference["source"]
         layer = self.project.mapLayer(reference["source"])
         if layer and "selection" in reference:
@@ -151,11 +160,12 @@ class Session(QObject):
         if not successful:
             self.finished.emit("\n".join(self.feedback.errors) or tr("Cancelled. Nothing was changed."))
             return
-        failed = []
-        for name, layer in {**loading.layers_of(self.project, self.run), "OUTPUT_RESIDUALS": self.layer}.items():
+        failed, self.refilling = [], True
+        for name, layer in loading.layers_of(self.project, self.run):
             fresh = self.context.getMapLayer(results[name]) if name in results else None
             if fresh is not None and not self._refill(layer, fresh):
                 failed.append(layer.name())
+        self.refilling = False
         self.before, self.warnings = self.record.get("summary"), self.feedback.warnings
         self.record["summary"] = {name: plain(results.get(name)) for name in _SUMMARY}
         loading.write_record(self.project, self.run, self.record)
@@ -168,21 +178,26 @@ class Session(QObject):
         provider, subset = layer.dataProvider(), layer.subsetString()
         layer.setSubsetString("")
         old = layer.allFeatureIds()
-        places = [fresh.fields().indexOf(name) for name in provider.fields().names()]
-        features = []
-        for source in fresh.getFeatures():
-            values = [*source.attributes(), None]
-            features.append(QgsFeature(provider.fields()))
-            features[-1].setAttributes([values[place] for place in places])
-            features[-1].setGeometry(source.geometry())
-        done = provider.addFeatures(features)[0] and (not old or provider.deleteFeatures(old))
+        known = {key: place for place, name in enumerate(fresh.fields().names()) for key in (name[:10], name)}
+        places = [known.get(name, -1) for name in provider.fields().names()]
+        features = list(fresh.getFeatures())
+        # A file adds a column such as fid, or has shortened the names.
+        if provider.fields().names() != fresh.fields().names():
+            for feature in features:
+                values = [*feature.attributes(), None]
+                feature.setAttributes([values[place] for place in places])
+        done = provider.addFeatures(features, QgsFeatureSink.Flag.FastInsert)[0] and (
+            not old or provider.deleteFeatures(old)
+        )
         layer.setSubsetString(subset)
         layer.removeSelection()
         layer.reload()
         layer.updateExtents()
         if features and "semi_major" in layer.fields().names() and "scale" in layer.fields().names():
             styles.restate_scale(
-                layer, features[0]["scale"], self.record["settings"].get("CONFIDENCE", Settings().confidence)
+                layer,
+                next(fresh.getFeatures())["scale"],
+                self.record["settings"].get("CONFIDENCE", Settings().confidence),
             )
         layer.triggerRepaint()
         return bool(done)

@@ -93,3 +93,9 @@ def test_one_gross_error_does_not_spoil_the_start(seed):
     network = Reading(Inputs(world.points(corners, None), [world.observations]), Settings(), Log()).network
     start = Problem(network, Log()).start.coordinates[:, :2]
     assert np.abs(start - np.array(list(world.truth.values()))[:, :2]).max() < 1
+
+
+def test_a_figure_of_distances_on_two_control_points_has_a_mirror_image():
+    world = Flat(PLACES).link("distance", [("A", "P"), ("B", "P"), ("A", "Q"), ("B", "Q"), ("P", "Q")], False)
+    with pytest.raises(AdjustmentError, match="more than one place"):
+        adjust(world.points("AB", None), world.observations)

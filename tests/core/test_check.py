@@ -83,3 +83,16 @@ def test_wrong_units_and_axes():
         edited(bare, value=[row["value"] / (0.3048 if row["type"] == "distance" else 1) for row in world.rows]),
         "length-unit",
     )
+
+
+def test_one_point_with_swapped_coordinates():
+    world, points = plan_grid(3)
+    points["e"][0], points["n"][0] = points["n"][0], points["e"][0]
+    assert findings(points, world.observations, "swapped-axes")[0].points == ("P0_0",)
+
+
+def test_degrees_are_recognised_in_a_network_that_cannot_be_solved():
+    world, _ = plan_grid(3, noise=0.5)
+    values = [row["value"] * (0.9 if row["type"] == "direction" else 1) for row in world.rows]
+    rows = edited(world.observations, value=values, value_unit=[None] * len(values), sigma=[None] * len(values))
+    assert [each.code for each in findings(world.points(["P0_0"]), rows)] == ["datum"]

@@ -116,3 +116,25 @@ def test_damaged_files_are_refused(tmp_path):
         except AdjustmentError:
             refused += 1
     assert refused > 100
+
+
+def test_one_file_gives_its_own_adjustment_also_with_rejected_and_reweighted_control(tmp_path):
+    world, pairs, _ = lattice(4, noise=0.6)
+    world.link("direction distance", pairs)
+    points = edited(world.points(start=0.003, role="weighted"), sigma_e=[5] * 16, sigma_n=[5] * 16)
+    points["e"][0] += 0.2
+    result = adjust(points, world.observations, Settings(estimator="automatic", reweight="helmert"))
+    assert result.outliers
+    np.testing.assert_allclose(
+        stacked(saved(tmp_path, result)).adjusted.table["e"], result.points["e"], atol=5e-6, rtol=0
+    )
+
+
+def test_a_part_of_distances_alone_may_be_mirrored(tmp_path):
+    world, pairs, corners = lattice(3)
+    first = len(world.link("direction distance", pairs).rows)
+    rows = world.link("distance", [(a, b) for a in world.truth for b in world.truth if a < b], False).observations
+    sights, distances = rows.take(np.arange(first)), rows.take(np.arange(first, len(rows)))
+    control, free = world.points(corners, heights=False), world.points(heights=False)
+    files = saved(tmp_path, adjust(edited(free, n=-np.array(free["n"])), distances), adjust(control, sights))
+    assert_same(stacked(files), adjust(control, [sights, distances]))

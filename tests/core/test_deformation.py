@@ -85,3 +85,11 @@ def test_gnss_on_the_ellipsoid_with_an_outlier():
     )
     assert found.moved == ["P1_1"]
     assert found.shifts["shift_h"][5] == pytest.approx(-30, abs=2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_block_that_moves_together_is_not_taken_for_the_stable_part(seed):
+    block = {f"P{i}_{j}": [0.02, 0.021, 0] for i in range(8) for j in range(2)}
+    moved = set(epochs("direction distance", block, seed=seed).moved)
+    assert set(block) <= moved
+    assert len(moved) <= len(block) + 1

@@ -225,3 +225,19 @@ def test_impossible_distances_name_the_point():
     points = Table({"id": ["A", "B", "P"], "e": [0, 100, 50], "n": [0, 0, 10], "role": ["fixed", "fixed", "new"]})
     with pytest.raises(AdjustmentError, match=r"\bP\b"):
         adjust(points, {"station": ["A", "B"], "target": ["P", "P"], "distance": [40, 40]})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plumb_sight_converges(seed):
+    world = Flat({"A": [0, 0, 0], "B": [60, 0, 1], "C": [0, 70, 2], "D": [0, 0, 20]}, seed)
+    world.link("direction zenith slope_distance", [("B", "C"), ("B", "D"), ("C", "D")], both_ways=False)
+    world.observe("direction", "C", "B").observe("slope_distance", "A", "D")
+    world.rows.append({"type": "zenith", "station": "A", "target": "D", "value": 0.0, "value_unit": "gon"})
+    assert np.abs(world.errors(adjust(world.points("ABC", 0.02), world.observations), "enh")).max() < 0.005
+
+
+def test_a_compass_azimuth_may_turn_the_whole_network():
+    world, _ = plan_grid(3)
+    world.observe("azimuth", "P0_0", "P2_2", sigma=3000).rows[-1]["value"] += 4
+    result = adjust(world.points(["P0_0"], 0), world.observations)
+    assert result.residuals["residual"][-1] == pytest.approx(0, abs=0.01)

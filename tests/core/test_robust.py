@@ -235,3 +235,26 @@ def test_the_search_on_a_network_too_large_to_go_one_by_one():
 def test_wrong_tuning_is_refused(estimator, tuning):
     with pytest.raises(AdjustmentError, match="TUNING"):
         line("error", estimator, tuning=tuning)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_wrong_angle_in_a_traverse_with_three_degrees_of_freedom(seed):
+    world = Flat({f"T{k}": [120.0 * k, 60.0 * (k % 2), 0] for k in range(10)}, seed)
+    for k in range(1, 9):
+        world.observe("angle", f"T{k}", f"T{k + 1}", f"T{k - 1}")
+    world.link("distance", [(f"T{k}", f"T{k + 1}") for k in range(1, 8)], False)
+    bad, points = spoil(world, "angle", "T4", "T5", 0.05), world.points(["T0", "T1", "T8", "T9"], None)
+    assert bad in with_status(adjust(points, world.observations), "suspect")
+    assert with_status(adjust(points, world.observations, AUTOMATIC), "outlier") == [bad]
+
+
+def test_a_settled_benchmark_is_not_mistaken_for_a_wrong_unit():
+    world, pairs, corners = lattice(4, noise=QUIET)
+    points = world.link("height_diff", pairs, False).points(corners)
+    points["h"][0] += 0.05
+    assert "fixed point P0_0" in said(adjust(points, world.observations, AUTOMATIC), "control-misfit")
+
+
+def test_l1_is_the_median():
+    runs = {"station": ["A"] * 3, "target": ["B"] * 3, "distance": [10.001, 10.002, 10.009]}
+    assert adjust(None, runs, Settings(estimator="l1")).residuals["adjusted"] == pytest.approx(10.002, abs=1e-7)

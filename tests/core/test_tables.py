@@ -163,7 +163,8 @@ def test_dh_counts_only_where_its_meaning_is_clear():
     points = {"id": ["A"], "h": [0], "role": ["fixed"]}
     assert adjust(points, {"from": ["A", "B"], "to": ["B", "A"], "dh": [1.5, -1.5]}).points["h"][1] == 1.5
     with pytest.raises(AdjustmentError, match="height_diff=dh or distance=dh"):
-        adjust(points, {"from": ["A"], "to": ["B"], "dh": [1.5]})
+        adjust(None, {"from": ["A"], "to": ["B"], "dh": [1.5]})
+    assert adjust(points, {"from": ["A"], "to": ["B"], "dh": [1.5]}).points["h"][1] == 1.5
 
 
 def test_signs_and_packed_minutes():
@@ -279,3 +280,44 @@ def test_garbled_tables_end_in_a_result_or_our_own_error(seed, tmp_path):
     else:
         assert "NaN" not in result.to_json()
         assert result.to_html().startswith("<!DOCTYPE")
+
+
+def test_an_instrument_height_on_the_first_sight_alone_holds_for_the_setup(tmp_path):
+    book = sorted(BOOK)
+    once = [row if k == 0 or row[0] != book[k - 1][0] else [*row[:2], "", *row[3:]] for k, row in enumerate(book)]
+    result = run(tmp_path, text(once))
+    assert result.sigma0 == pytest.approx(run(tmp_path, text()).sigma0)
+    assert "counts for all" in said(result, "empty-height")
+
+
+def test_ht_beside_hv_is_not_taken_for_the_target_height(tmp_path):
+    content = text(header=[*HEADER[:2], "Ht", "Hv", *HEADER[4:]])
+    with pytest.raises(AdjustmentError, match="hi=Ht"):
+        run(tmp_path, content)
+    assert run(tmp_path, content, columns="hi=Ht").sigma0 == run(tmp_path, text()).sigma0
+
+
+@pytest.mark.parametrize(("header", "mgon"), [("sigma_hz (″)", 1 / 3.24), ("sd_hz [cc]", 0.1), ("sigma_dire", 1)])
+def test_sigma_columns_by_symbol_synonym_and_shapefile_name(header, mgon, tmp_path):
+    result = run(tmp_path, text([[*row, 5] for row in BOOK], [*HEADER, header]))
+    assert result.residuals["sigma"][0] == pytest.approx(5 * mgon)
+
+
+def test_readings_under_an_unknown_header_are_warned_of(tmp_path):
+    content = text(header=[*HEADER[:3], "Pole", *HEADER[4:]])
+    assert "the numbers in Pole are not used" in said(run(tmp_path, content), "columns")
+    assert "the numbers in" not in said(run(tmp_path, content, columns="ignore=Pole"), "columns")
+
+
+def test_vector_components_need_not_be_neighbours():
+    world, pairs, corners = lattice(3)
+    rows = world.link("gnss", pairs, False).observations
+    by_type = adjust(world.points(corners[:1], None), rows.take(np.argsort(rows["type"], kind="stable")))
+    assert by_type.sigma0 == pytest.approx(adjust(world.points(corners[:1]), rows).sigma0)
+
+
+def test_new_points_at_zero_have_no_coordinates():
+    world, _ = plan_grid(3)
+    points = world.points(CORNERS, None, heights=False)
+    zeros = edited(points, e=np.nan_to_num(points["e"]), n=np.nan_to_num(points["n"]))
+    assert np.abs(world.errors(adjust(zeros, world.observations))).max() < 0.01

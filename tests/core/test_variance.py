@@ -219,3 +219,14 @@ def test_groups_by_technique():
         ("type", ["azimuth", "distance", "height_diff", "gnss"]),
     ):
         assert adjust(world.points("A"), world.observations, Settings(group_by=by)).groups["group"] == names
+
+
+def test_sigmas_hundreds_of_times_too_large():
+    world, points = plan_grid(4)
+    rows = edited(
+        world.observations, sigma=[row["sigma"] * (200 if row["type"] == "distance" else 1) for row in world.rows]
+    )
+    far, near = (
+        adjust(points, each, Settings(reweight="ls-vce")).groups["factor"] for each in (rows, world.observations)
+    )
+    assert far == pytest.approx([near[0], near[1] / 200**2], rel=1e-3)

@@ -37,15 +37,15 @@ def named(name):
     return project.mapLayersByName(name)[0]
 
 
-def run_dialog(algorithm, parameters, outputs, shot=None):
+def run_dialog(algorithm, outputs, shot=None):
     import processing
 
-    dialog = processing.createAlgorithmDialog(algorithm, parameters)
+    dialog = processing.createAlgorithmDialog(algorithm)
     dialog.resize(1050, 760)
     dialog.show()
     if shot:
         picture(shot, dialog)
-    dialog.setParameters({**parameters, **outputs})
+    dialog.setParameters({**dialog.createProcessingParameters(), **outputs})
     finished = []
     dialog.algorithmFinished.connect(lambda successful, _: finished.append(successful))
     dialog.runButton().click()
@@ -83,15 +83,15 @@ def load_and_adjust():
         name: f"ogr:dbname='{FOLDER}/survey.gpkg' table=\"Example {name.lower()}\" (geom)"
         for name in ("POINTS", "OBSERVATIONS")
     }
-    run_dialog("netadjust:example", {}, {f"OUTPUT_{name}": value for name, value in stored.items()})
-    inputs = {"POINTS": named("Example points"), "OBSERVATIONS": named("Example observations")}
+    run_dialog("netadjust:example", {f"OUTPUT_{name}": value for name, value in stored.items()})
+    # The dialog must find the two input layers by itself.
     # Points go to a file and ellipses to a scratch layer, so that both kinds are refreshed.
     outputs = {
         "OUTPUT_POINTS": f"ogr:dbname='{FOLDER}/result.gpkg' table=\"Adjusted points\" (geom)",
         "OUTPUT_RESIDUALS": f"ogr:dbname='{FOLDER}/result.gpkg' table=\"Residuals\" (geom)",
         "OUTPUT_REPORT": f"{FOLDER}/report.html",
     }
-    seen["dialog_succeeded"] = run_dialog("netadjust:adjust", inputs, outputs, "dialog")
+    seen["dialog_succeeded"] = run_dialog("netadjust:adjust", outputs, "dialog")
     show_only_layers()
     for node in project.layerTreeRoot().findLayers():
         if node.name().startswith("Example"):

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
     QgsVectorLayer,
     QgsWkbTypes,
 )
@@ -158,3 +159,12 @@ def test_without_scipy_the_plugin_loads_and_says_how_to_get_it(installed, tmp_pa
     monkeypatch.setitem(installed.environment, "PYTHONPATH", str(tmp_path))
     refused = installed.process("netadjust:adjust")
     assert "pip install scipy" in refused.stderr + refused.stdout
+
+
+def test_batch_mode_skips_a_blank_output():
+    out = run("adjust", "POINTS", **LEVELLING, OUTPUT_ELLIPSES=QgsProcessingOutputLayerDefinition(""))
+    assert "OUTPUT_ELLIPSES" not in out
+
+
+def test_a_table_sent_to_a_shapefile_can_be_opened(tmp_path):
+    assert len(rows(run("adjust", **LEVELLING, OUTPUT_POINTS=str(tmp_path / "p.shp"))["OUTPUT_POINTS"])) == 9

@@ -225,7 +225,7 @@ def test_model_from_a_field_file(tmp_path):
     out = run(
         "Field file to adjustment",
         FILE=str(tmp_path / "job.gsi"),
-        **{"adjust:Adjusted points": "memory:", "check:Findings": "memory:"},
+        **{"adjust:Adjusted points": "memory:", "check:Findings": "memory:", "reduce:Reduced observations": "memory:"},
     )
     points = by_id(out["adjust:Adjusted points"])
     assert abs(complex(points["A"]["e"] - points["B"]["e"], points["A"]["n"] - points["B"]["n"])) == pytest.approx(

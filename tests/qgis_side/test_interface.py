@@ -1,4 +1,4 @@
-"""What a release has offered must stay: names, option numbers and columns. They are pinned in fixtures/interface.json."""
+"""What a release has offered must stay: names, option numbers and columns. See fixtures/interface.json."""
 
 import dataclasses
 import inspect
@@ -19,7 +19,11 @@ def algorithms():
 
 def columns():
     epochs = {**CADASTRAL, "OBSERVATIONS_2": CADASTRAL["OBSERVATIONS"]}
-    line = {"INPUT": str(ROOT / "examples" / "rangefinder" / "calibration.csv"), "Y_FIELD": "error", "X_FIELDS": ["distance"]}
+    line = {
+        "INPUT": str(ROOT / "examples" / "rangefinder" / "calibration.csv"),
+        "Y_FIELD": "error",
+        "X_FIELDS": ["distance"],
+    }
     runs = {
         "adjust": ("POINTS RESIDUALS ELLIPSES RELATIVE ORIENTATIONS GROUPS PARAMETERS", CADASTRAL),
         "check": ("FINDINGS", CADASTRAL),

@@ -169,3 +169,11 @@ def test_a_custom_crs_reaches_pyproj():
     assert run("adjust", **CADASTRAL, CRS=custom)["SIGMA0"] == pytest.approx(
         run("adjust", **CADASTRAL, CRS="EPSG:30730")["SIGMA0"]
     )
+
+
+def test_a_virtual_field_does_not_make_qgis_read_the_ids(tmp_path):
+    (tmp_path / "runs.csv").write_text("station,target,mm\n007,1.1,1000\n007,1.10,2000\n")
+    layer = OPENERS["delimitedtext"](tmp_path / "runs.csv")
+    layer.addExpressionField('"mm" / 1000', memory("None?field=height_diff:double").fields()[0])
+    found = by_id(run("adjust", "POINTS", OBSERVATIONS=layer)["OUTPUT_POINTS"])
+    assert [found[name]["h"] - found["007"]["h"] for name in ("1.1", "1.10")] == pytest.approx([1, 2])

@@ -18,7 +18,9 @@ def test_normal_equations_1():
 
 def test_json_1_keeps_every_key_and_value(tmp_path):
     run("adjust", **LEVELLING, OUTPUT_JSON=str(tmp_path / "now.json"))
-    old, now = (json.loads(path.read_text(encoding="utf-8")) for path in (FIXTURES / "result-1.json", tmp_path / "now.json"))
+    old, now = (
+        json.loads(path.read_text(encoding="utf-8")) for path in (FIXTURES / "result-1.json", tmp_path / "now.json")
+    )
     assert set(old) <= set(now)
     for table in ("points", "residuals", "groups"):
         for before, after in zip(old[table], now[table]):
@@ -30,13 +32,19 @@ def test_decisions_1_apply_until_their_observation_changes(tmp_path):
     changed = (ROOT / "examples" / "levelling" / "observations.csv").read_text().replace("12.8238", "12.8239")
     (tmp_path / "changed.csv").write_text(changed)
     with pytest.raises(QgsProcessingException, match="has changed since it was judged"):
-        run("adjust", POINTS=LEVELLING["POINTS"], OBSERVATIONS=str(tmp_path / "changed.csv"), DECISIONS=str(FIXTURES / "decisions-1.csv"))
+        run(
+            "adjust",
+            POINTS=LEVELLING["POINTS"],
+            OBSERVATIONS=str(tmp_path / "changed.csv"),
+            DECISIONS=str(FIXTURES / "decisions-1.csv"),
+        )
 
 
 def test_project_1_opens_with_its_decisions_and_adjusts_again(project, tmp_path):
+    from qgis.PyQt.QtTest import QSignalSpy
+
     from netadjust.plugin.review.decisions import Keeper
     from netadjust.plugin.review.session import Session
-    from qgis.PyQt.QtTest import QSignalSpy
 
     shutil.copytree(ROOT / "examples" / "levelling", tmp_path, dirs_exist_ok=True)
     keeper = Keeper(project)
