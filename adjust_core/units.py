@@ -118,6 +118,11 @@ def unpack_degrees(packed: np.ndarray) -> np.ndarray:
     return np.where((minutes < 60) & (rest < 60e6) & (np.abs(packed) < 1e5), value, np.nan)
 
 
+def positive(angle: np.ndarray, circle: float = 2 * np.pi) -> np.ndarray:
+    """The same angle from 0 to a full circle. Unlike %, it takes NaN without a warning in every numpy."""
+    return angle - circle * np.floor(angle / circle)
+
+
 def wrap(angle: np.ndarray) -> np.ndarray:
     """The same angle between −π and π."""
     return angle - 2 * np.pi * np.round(angle / (2 * np.pi))

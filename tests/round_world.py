@@ -13,7 +13,7 @@ class Round(Flat):
     def __init__(self, crs, lon, lat, side=4, spacing=13_000.0, relief=2500.0, noise=0.0, refraction=0.13, seed=0):
         flat, self.pairs, self.corners = lattice(side, spacing, relief=relief)
         crs = pyproj.CRS(crs)
-        crs = crs.sub_crs_list[0] if crs.is_compound else crs
+        crs = crs.sub_crs_list[0] if crs.sub_crs_list else crs
         crs = crs.source_crs if crs.is_bound else crs
         base, self.geod, self.refraction = crs.geodetic_crs, crs.get_geod(), refraction
         shape = f"+a={self.geod.a!r} +b={self.geod.b!r}"

@@ -112,9 +112,9 @@ def _horizontal(definition: str, bound: bool = False) -> Any:
     from pyproj import CRS
 
     crs = CRS.from_user_input(definition)
-    if crs.is_bound and crs.source_crs.is_compound:
+    if crs.is_bound and crs.source_crs.sub_crs_list:
         crs = crs.source_crs
-    if crs.is_compound:
+    if crs.sub_crs_list:
         crs = crs.sub_crs_list[0]
     return crs.source_crs if crs.is_bound and not bound else crs
 

@@ -68,7 +68,7 @@ def _warn_outside(network: Network, crs: Crs, lonlat: np.ndarray, log: Log) -> N
         west, south, east, north = crs.area
         lon, lat = np.degrees(lonlat).T
         width = (east - west) % 360 or 360
-        names = network.points.named(((lon - west) % 360 > width) | (lat < south) | (lat > north))
+        names = network.points.named((units.positive(lon - west, 360) > width) | (lat < south) | (lat > north))
         if names:
             message = (
                 f"{listing(names)} lie outside the area of {crs.name}. Check the CRS, and that east and north are "

@@ -51,7 +51,7 @@ def to_gama(inputs: Inputs, settings: Settings, log: Log) -> str:
     # In face two a zenith angle's error has the opposite sign, and so have its correlations.
     covariance = covariance.scaled(np.where(observations.are(kinds.ZENITH) & (observations.face == 2), -1.0, 1.0))
     observations = replace(
-        observations, value=np.where(observations.angular, value % (2 * np.pi), value), unit=unit, face=0 * unit
+        observations, value=np.where(observations.angular, units.positive(value), value), unit=unit, face=0 * unit
     )
     network = replace(network, observations=observations, earth=_METRIC).with_covariance(covariance)
     columns = {**long_columns(network, network.observations.sigma), "value": observations.value / units.SIZE[unit]}

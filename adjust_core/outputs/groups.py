@@ -25,7 +25,7 @@ def orientation_table(solution: Solution, grid_north: np.ndarray) -> Table:
     columns = {
         "station": network.points.ids[station],
         "setup": setup_labels(network)[rows],
-        "orientation": (solution.state.orientations - grid_north[station]) % (2 * np.pi) / units.SIZE[unit],
+        "orientation": units.positive(solution.state.orientations - grid_north[station]) / units.SIZE[unit],
         "sd_orientation": np.sqrt(np.abs(solution.covariance(unknowns, unknowns))) / units.SIZE[units.SMALL[unit]],
         "value_unit": units.NAME[unit],
         "unit": units.NAME[units.SMALL[unit]],

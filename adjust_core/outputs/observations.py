@@ -90,7 +90,7 @@ def residual_table(
     small = units.SIZE[units.SMALL[observations.unit]]
     residual = np.where(usable & (not planned), outcome.solution.residual, np.nan)
     adjusted = observations.value + residual
-    adjusted = np.where(observations.angular, adjusted % (2 * np.pi), adjusted)
+    adjusted = np.where(observations.angular, units.positive(adjusted), adjusted)
     for axis, kind in enumerate((kinds.EAST, kinds.NORTH)):
         rows = observations.are(kind) & usable
         if rows.any():

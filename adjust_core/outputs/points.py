@@ -16,7 +16,7 @@ from ..earth.placing import Mapped
 from ..network import FIXED, ROLES, Points
 from ..settings import Settings
 from ..tables.table import Table
-from ..units import MM
+from ..units import MM, positive
 from .columns import with_passed_on
 
 CORNERS = 36
@@ -114,7 +114,7 @@ class AdjustedPoints:
             "cov_en": along[:, 0, 1],
             "semi_major": major / MM,
             "semi_minor": minor / MM,
-            "bearing": np.where(major > 0, np.degrees(azimuth - mapped.grid_north) % 180, np.nan),
+            "bearing": np.where(major > 0, positive(np.degrees(azimuth - mapped.grid_north), 180), np.nan),
             "shift_e": shift_e,
             "shift_n": shift_n,
             "shift_h": shift[:, 2],
@@ -157,7 +157,7 @@ class AdjustedPoints:
             **labels,
             "semi_major": major / MM,
             "semi_minor": minor / MM,
-            "bearing": np.degrees(azimuth - self.mapped.grid_north[at]) % 180,
+            "bearing": positive(np.degrees(azimuth - self.mapped.grid_north[at]), 180),
             "scale": np.full(len(at), scale),
         }
         return Ellipses(Table(columns, "ellipses"), centre, self.mapped.jacobian[at] @ ground * scale)

@@ -80,7 +80,7 @@ def planned_network(
     geometry = with_heights_and_geoid(network, given_geometry(network, log), log)
     own = network.points.given[observations.station, np.clip(observations.kind - kinds.EAST, 0, 2)]
     value = np.where(observations.are(*kinds.COORDINATES), own, predict(geometry, observations))
-    value = np.where(observations.angular, value % (2 * np.pi), value)
+    value = np.where(observations.angular, units.positive(value), value)
     unit = np.where(observations.angular & (observations.unit == units.UNSTATED), units.CODE["gon"], observations.unit)
     network = replace(network, observations=replace(observations, value=value, unit=unit))
     return (network if sky is None else with_sky(network, geometry, sky, log)), geometry

@@ -125,7 +125,8 @@ def simulate(plan: Inputs | None, simulating: Simulating, settings: Settings, lo
     directions = observations.are(kinds.DIRECTION)
     true = observations.value - directions * layout.uniform(0, 2 * np.pi, count)[observations.setups]
     true, value = (
-        np.where(observations.angular, each % (2 * np.pi), each) for each in (true, true + (error + gross) * per_metre)
+        np.where(observations.angular, units.positive(each), each)
+        for each in (true, true + (error + gross) * per_metre)
     )
 
     shift = (

@@ -67,7 +67,7 @@ def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -
     result = centre + mean
     means = replace(
         means,
-        value=np.where(means.angular, result % (2 * np.pi), result),
+        value=np.where(means.angular, units.positive(result), result),
         face=np.zeros(len(first), int),
         sight=np.where(averaged, numbered(aim), len(aim) + observations.sight)[first],
         obs_id=np.where(np.bincount(series) > 1, "", means.obs_id),

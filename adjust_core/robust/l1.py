@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor, wait
+
 import numpy as np
 import scipy
 from scipy import sparse
@@ -28,7 +30,13 @@ def least_absolute(model: LinearModel) -> np.ndarray:
         conditions = model.datum.conditions.T * step
         size = np.abs(conditions).max(axis=1) / count
         design, right = sparse.vstack([design, conditions / size[:, None]]), np.append(right, model.datum.target / size)
-    return _solve(design.tocsr(), right) * step
+    # The solver cannot be interrupted, so it works in a thread that a cancelled run can leave behind.
+    worker = ThreadPoolExecutor(1, "netadjust-l1")
+    solution = worker.submit(_solve, design.tocsr(), right)
+    worker.shutdown(wait=False)
+    while not wait([solution], 0.2).done:
+        model.tree.tick()
+    return solution.result() * step
 
 
 def _solve(design: sparse.csr_matrix, right: np.ndarray) -> np.ndarray:

@@ -151,9 +151,7 @@ def test_geoid_from_a_grid(tmp_path, ending):
         struct.pack(">4d2i", 47, 10, 1, 1, 3, 3) + (47 + 2 * (lon - 11) - 1.5 * (lat - 48)).astype(">f4").tobytes()
     )
     if ending == "tif":
-        from osgeo import gdal
-
-        gdal.Translate(str(path.with_suffix(".tif")), str(path))
+        pytest.importorskip("osgeo.gdal").Translate(str(path.with_suffix(".tif")), str(path))
     world = Round("EPSG:25832", 11, 48)
     sloping_geoid(world)
     settings = Settings(crs="EPSG:25832", geoid=path.with_suffix(f".{ending}"))
