@@ -73,8 +73,10 @@ def solve_checked(reading: Reading, log: Log) -> Solution:
     if _is_wild(solution):
         reading.question(log)
         log.stop_on_errors(InputError)
+    log.tick()
     point_checks.coincident(network, solution.state.geometry, log)
     check_model(solution, log)
+    log.tick()
     if solution.outcome.global_test.too_large and len(network.observations) <= CLOSURES_UP_TO:
         check_closures(
             network, solution.state.geometry, np.sqrt(solution.outcome.fit.model.covariance.diagonal()), False, log

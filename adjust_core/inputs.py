@@ -63,6 +63,7 @@ class Reading:
         self._draft = assemble(inputs.points, inputs.observations, inputs.correlations, settings, log, planned)
         if strict:
             log.stop_on_errors()
+        log.tick()
         self._units = unit_of_tables(self._draft, log, planned)
         self.network: Network = in_radians(self._draft, self._units, log)
         if inputs.decisions is not None and len(inputs.decisions):

@@ -37,13 +37,16 @@ class Problem:
         self.linearisation = Linearisation(network)
         self.sigma_model = SigmaModel(network, log)
         self.sigma_model.describe_levelling(self.start, log)
+        log.tick()
         self.datum = FreeDatum(self.linearisation, self.given, self.start, log)
         self.state = self.linearisation.start(self.start)
         self.sigmas = self.sigma_model.at(self.start)
         self.reweighted = False
         self.iterations = 0
         self.sound = False
+        log.tick()
         design, misclosure = self.linearisation.at(self.state)
+        log.tick()
         covariance = self.sigmas.covariance
         tree = EliminationTree.of_model(design, covariance, *self.linearisation.nodes(self.start), log.tick)
         require_memory(tree.bytes_needed() + 1000 * len(misclosure))

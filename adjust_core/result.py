@@ -45,6 +45,7 @@ class Result:
         self._solution, self._log, self._planned = solution, log, planned
         network, problem, geometry = solution.network, solution.problem, solution.state.geometry
         self._notes, self._rivals = explain_failures(solution, log)
+        log.tick()
         held = (problem.datum.role[:, 0] == FIXED) | ~network.observed[:, 0]
         self._adjusted = AdjustedPoints(
             network.points,

@@ -93,6 +93,7 @@ def solve(network: Network, log: Log) -> Solution:
         describe(solution.reweighting, network.settings.reweight, log)
     if solution.outcome.estimate and not solution.outcome.estimate.converged:
         log.warn("robust", "The robust weights did not settle. Use the automatic outlier search.")
+    log.tick()
     _verify(solution)
     return solution
 

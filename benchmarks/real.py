@@ -40,12 +40,11 @@ def real_networks() -> None:
     start = time.perf_counter()
     found = adjust(points, vectors, Settings(crs="EPSG:25833", estimator="automatic"))
     took, rejected = time.perf_counter() - start, (found.residuals["status"] == "outlier").reshape(-1, 3).any(axis=1)
-    sigma = np.linalg.norm(plain.residuals["sigma"].reshape(-1, 3), axis=1)
-    far_off = np.linalg.norm(np.nan_to_num(plain.residuals["residual"]).reshape(-1, 3), axis=1) > 100
+    named = np.array(["far off" in (note or "") for note in found.residuals.cells("note")]).reshape(-1, 3).any(axis=1)
+    far_off = np.linalg.norm(np.nan_to_num(plain.residuals["residual"]).reshape(-1, 3), axis=1) > 200
     print(
         f"\nCzech network, automatic outlier search, {took:.0f} s: {found.outliers} components of {rejected.sum()} of "
         f"{len(rejected)} vectors rejected; sigma0 falls from {plain.sigma0:.2f} to {found.sigma0:.2f}. Least squares "
-        f"leaves {far_off.sum()} vectors over 0.1 m off. {np.sum(rejected & far_off)} of them are rejected; the others "
-        f"state a 3D sigma of {sigma[far_off & ~rejected].min():.0f} mm or more, where {np.median(sigma):.1f} mm is "
-        "usual."
+        f"leaves {far_off.sum()} vectors over 0.2 m off: {np.sum(far_off & rejected)} are rejected, and "
+        f"{np.sum(far_off & named & ~rejected)} more are named as far off."
     )

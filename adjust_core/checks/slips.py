@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import kinds, units
+from ..averages import medians
 from ..distributions import critical_value
 from ..equations import predict
 from ..errors import listing
@@ -20,6 +21,8 @@ NEAREST_POINTS = 300
 MOST_RENAMED = 200
 LARGE = 5000
 WITHIN_SIGMAS = 3.5
+# A residual of this many times its group's median is worth a word, even if its large sigma lets it pass.
+FAR_OFF = 30.0
 
 
 def explain_failures(solution: Solution, log: Log) -> tuple[dict[int, list[str]], dict[int, list[int]]]:
@@ -56,7 +59,31 @@ def explain_failures(solution: Solution, log: Log) -> tuple[dict[int, list[str]]
             log.warn("inseparable", message, observations.obs_id[row], network.points.named(ends[ends >= 0]))
     for row in np.flatnonzero(solution.reweighting.doubled).tolist():
         notes.setdefault(row, []).append(f"sigma multiplied by {2 ** int(solution.reweighting.doubled[row])}")
+    for row in _far_off(solution, log):
+        notes.setdefault(row, []).append("far off, but passes by its large sigma and its group's scatter")
     return notes, rivals
+
+
+def _far_off(solution: Solution, log: Log) -> list[int]:
+    """Lengths that fail against their given sigma, pass against their group's scale, and are huge for that group."""
+    network, outcome = solution.network, solution.outcome
+    observations, group, size = network.observations, outcome.rules.group, np.abs(outcome.solution.residual)
+    passing = (outcome.status == "ok") & ~observations.angular
+    spared = passing & (np.abs(outcome.fit.tests.w) > outcome.rules.critical)
+    if not spared.any():
+        return []
+    rows = np.flatnonzero(spared & (size > FAR_OFF * medians(group[passing], size[passing], group.max() + 1)[group]))
+    rows = rows[np.argsort(-size[rows], kind="stable")]
+    if len(rows):
+        worst = [f"{observations.obs_id[row]} ({size[row] / units.MM:.0f} mm)" for row in rows.tolist()]
+        ends = observations.ends[:, rows]
+        log.warn(
+            "far-off",
+            f"{len(rows)} observation(s) are far off, and pass only because their sigmas are large and their group "
+            f"scatters more than stated: {listing(worst)}. Their note says so. Check them, or exclude them.",
+            points=network.points.named(np.unique(ends[ends >= 0])),
+        )
+    return rows.tolist()
 
 
 def _slip(kind: int, value: float, blunder: float, tolerance: float, unit: int) -> str | None:

@@ -51,6 +51,7 @@ class EliminationTree:
             (np.ones(len(ties.indices), np.float32), node[ties.indices], ties.indptr), (ties.shape[0], len(labels))
         )
         graph = (touched.T.tocsr() @ touched).tocsr()
+        tick()
         node_order, bounds = dissect(graph, size, None if position is None else position[labels], tick)
         node_rank = np.argsort(node_order)
         self.order = np.argsort(node_rank[node], kind="stable")

@@ -54,9 +54,13 @@ def assemble(
         if not len(table):
             log.warn("no-observations", f"{table.name} has no rows.")
     points = points.with_new(list(index)[len(points) :])
-    observations = with_ids(_in_metres(Observations.joined(parts), earth, log), points)
+    observations = _in_metres(Observations.joined(parts), earth, log)
+    log.tick()
+    observations = with_ids(observations, points)
+    log.tick()
     network = Network(points, observations, correlations, earth, settings, sources)
     _check_values(network, planned, log)
+    log.tick()
     network = replace(
         network, observations=Observations.joined([observations, _weighted_control(network, log)]).compact()
     )

@@ -172,6 +172,18 @@ def test_vectors_are_tested_as_a_whole_and_by_component():
     assert "as a whole" in note_of(result, whole[0])
 
 
+def test_a_far_off_vector_that_its_large_sigma_spares_is_named():
+    world, pairs, _ = lattice(6, noise=3)
+    world.link("gnss", pairs, False)
+    assert not said(adjust(world.points(["P0_0"]), world.observations, AUTOMATIC), "far-off")
+    bad = spoil(world, "dx", "P2_2", "P2_3", 0.4)
+    world.rows[int(bad[1:])]["sigma"] = 70
+    result = adjust(world.points(["P0_0"]), world.observations, AUTOMATIC)
+    assert bad in with_status(result, "ok")
+    assert said(result, "far-off").startswith("1 observation(s)")
+    assert "far off" in note_of(result, bad)
+
+
 def test_a_vector_can_fail_although_no_component_does():
     world, pairs, _ = lattice(5, noise=0)
     world.link("gnss", pairs, False)
