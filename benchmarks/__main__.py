@@ -7,6 +7,7 @@ from . import real, robust, speed
 PARTS = {
     "targets": speed.targets,
     "shapes": speed.shapes,
+    "planning": speed.planning,
     "oran": robust.oran,
     "breakdown": robust.breakdown,
     "real": real.real_networks,

@@ -15,6 +15,8 @@ from adjust_core import Settings, Table, adjust, read_table
 from adjust_core.formats.exporting import to_gama
 from adjust_core.inputs import Inputs
 from adjust_core.log import Log
+from adjust_core.planning.precision_map import Mapping, PrecisionMap
+from adjust_core.planning.study import THESIS, Studying, study
 from adjust_core.tables.csv_output import csv_text
 from scripts.package import ROOT, build
 from scripts.qgis_profile import Profile
@@ -140,6 +142,14 @@ def shapes() -> None:
         count = len(adjusted(survey, **settings).residuals)
         took = seconds(lambda survey=survey, settings=settings: adjusted(survey, **settings), 1)
         row(name, f"{count:,}", f"{took:.2f} s", f"{took / count / usual:.1f}")
+
+
+def planning() -> None:
+    heading("Planning, in the core", "work", "time")
+    known = Table({"id": ["S1", "S2"], "e": [0, 300], "n": [0, 0]})
+    cells = np.stack(np.meshgrid(*[np.linspace(-500, 500, 201)] * 2), axis=-1).reshape(-1, 2)
+    row("precision map, 201 × 201", f"{seconds(lambda: PrecisionMap(known, Mapping(), THESIS, Log()).at(cells)):.2f} s")
+    row("study, 1,000 networks", f"{seconds(lambda: study(Studying(count=1000), THESIS, Log())):.1f} s")
 
 
 def national() -> None:

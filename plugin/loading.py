@@ -87,8 +87,10 @@ class Finisher(QgsProcessingLayerPostProcessorInterface):
         group: QgsLayerTreeGroup = root.findGroup(self.run.title) or root.insertGroup(0, self.run.title)
         moved = node.clone()
         moved.setCustomProperty(PLACE, self.place)
-        moved.setExpanded(True)
+        moved.setExpanded(False)
         group.insertChildNode(
             sum(int(child.customProperty(PLACE, 0)) <= (self.place or 0) for child in group.children()), moved
         )
         node.parent().removeChildNode(node)
+        # The legend holds the ellipses' magnification, and the view opens a node only when that state changes.
+        moved.setExpanded(True)
