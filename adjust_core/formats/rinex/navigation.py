@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError, listing
-from .rinex_text import RinexText, at_lines, other_systems
+from ...errors import InputError, listing
+from .text import RinexText, at_lines, other_systems
 
 WEEK = 604_800
 

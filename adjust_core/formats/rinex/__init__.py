@@ -3,7 +3,7 @@
 Times are GPS seconds since 1980-01-06.
 """
 
-from .rinex_navigation import Ephemerides, read_navigation
-from .rinex_observation import Recording, read_observations
+from .navigation import Ephemerides, read_navigation
+from .observation import Recording, read_observations
 
 __all__ = ["Ephemerides", "Recording", "read_navigation", "read_observations"]
