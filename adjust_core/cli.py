@@ -96,6 +96,8 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     for source in sources:
         if os.path.realpath(source) in map(os.path.realpath, [*paths, *filter(None, [arguments.normals])]):
             raise InputError(f"The results would overwrite the input {source}. Choose another --out folder.")
+    if arguments.normals and os.path.realpath(arguments.normals) in map(os.path.realpath, paths):
+        raise InputError(f"--normals would overwrite the result {arguments.normals}. Choose another name.")
     log = Log(_show)
     inputs = Inputs.of(points, arguments.observations, arguments.correlations, arguments.decisions, settings, log)
     result = run_adjustment(inputs, settings, log)

@@ -22,6 +22,8 @@ from .screening import screen
 MOST_TESTED, MOST_TRIED, MOST_RELEASED = 20, 3, 5
 # A shifted point must explain the misfit this much better, in vᵀPv, than errors in single observations do.
 MARGIN = 5.0
+# A point that explains this share of what the likeliest one does could as well be the cause.
+TIED = 0.9
 
 
 class Misfit(NamedTuple):
@@ -55,6 +57,8 @@ def misfits(problem: Problem, outcome: Outcome) -> list[Misfit]:
         return []
     if (outcome.left_out & at_fixed).any():
         fit = fit.model.solve(fit.kept | at_fixed)
+        # Which sights were left out may be arbitrary, so a point that is strained with all of them in counts too.
+        doubted |= at_fixed & (np.abs(fit.tests.w) > outcome.rules.critical * outcome.judgement.scale)
     only = replace(network, observations=network.observations.take(at_fixed))
     opened = Linearisation(only, free_fixed=True)
     design = opened.at(opened.start(problem.state.geometry))[0].tocsc()
@@ -108,7 +112,7 @@ def warn_of(problem: Problem, outcome: Outcome, log: Log) -> None:
         worst = found[0]
         names = list(dict.fromkeys(ids[each.point] for each in found if each.convincing))
         tied = [
-            ids[each.point] for each in found if each.statistic > 0.9 * worst.statistic and each.point != worst.point
+            ids[each.point] for each in found if each.statistic > TIED * worst.statistic and each.point != worst.point
         ]
         more = f" An error in {listing(tied)} would look the same." if tied else ""
         more += f" {listing(names[1:])} are strained too." if len(names) > MOST_RELEASED else ""
@@ -123,9 +127,14 @@ def worth_releasing(problem: Problem, outcome: Outcome, log: Log) -> tuple[Misfi
     With it come the problem and a least-squares outcome without that point.
     """
     trials = []
-    blamed = [each for each in misfits(problem, outcome) if each.blamed_on_sights]
+    found = misfits(problem, outcome)
+    blamed = [each for each in found if each.blamed_on_sights]
+    # A point that explains as much must be tried too, wherever the outlier search happened to put the blame.
+    rivals = [
+        each for each in found if blamed and not each.blamed_on_sights and each.statistic > TIED * blamed[0].statistic
+    ]
     # Where many are strained, the control as a whole is at odds with the survey, and that is the user's to settle.
-    for misfit in blamed[:MOST_TRIED] if len({each.point for each in blamed}) <= MOST_RELEASED else ():
+    for misfit in blamed[:MOST_TRIED] + rivals[:1] if len({each.point for each in blamed}) <= MOST_RELEASED else ():
         role = problem.network.points.role.copy()
         role[misfit.point, misfit.dimension] = NEW
         network = replace(problem.network, points=replace(problem.network.points, role=role))

@@ -10,6 +10,7 @@ from typing import Any, Union
 from .angle_unit import unit_of_tables
 from .checks.misreadings import find_misreading
 from .decisions import apply_decisions
+from .errors import InputError
 from .log import Log
 from .network import Network
 from .settings import Settings
@@ -39,6 +40,8 @@ class Inputs:
         log: Log,
     ) -> Inputs:
         def table(source: Source, name: str) -> Table:
+            if not isinstance(source, (Table, Mapping, str, os.PathLike)):
+                raise InputError(f"The {name} cannot be {type(source).__name__}. Give a path, a Table or a mapping.")
             if isinstance(source, Table):
                 return source
             return Table(source, name) if isinstance(source, Mapping) else read_text_table(source, settings, log.tick)

@@ -47,8 +47,9 @@ class Log:
         self.add(Finding("error", code, subject, message, tuple(points)))
 
     def refused(self, error: AdjustmentError) -> None:
-        """Record a refusal as a finding, and carry on."""
-        self.error(error.code, str(error), ", ".join(error.points[:8]), error.points)
+        """Record a refusal as a finding, and carry on. One that only lists recorded errors adds nothing."""
+        if str(error).partition("\n")[0] not in self._said:
+            self.error(error.code, str(error), ", ".join(error.points[:8]), error.points)
 
     def add(self, finding: Finding) -> None:
         kind = finding.severity, finding.code

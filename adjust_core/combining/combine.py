@@ -64,6 +64,7 @@ class Combination:
             "dof": stacked.dof,
             "defect": stacked.defect,
             "iterations": stacked.iterations,
+            "outliers": 0,
             "global_test_passed": stacked.test.passed,
         }
 

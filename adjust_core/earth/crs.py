@@ -125,6 +125,10 @@ def describe(definition: str) -> Crs:
     from pyproj import CRS
 
     whole, crs = CRS.from_user_input(definition), _horizontal(definition)
+    # PROJ answers a bare name with anything that contains it: "foo" would be Amersfoort.
+    spelt, named = (re.sub(r"\W", "", text).casefold() for text in (definition, whole.name))
+    if not re.search(r"[:=\[{]", definition) and not spelt.isdigit() and spelt != named:
+        raise InputError(f"The CRS '{definition}' is not known. Give its code, such as EPSG:25832.", "crs")
     if crs.is_geocentric or len(crs.axis_info) < 2:
         raise InputError(f"{whole.name} has no plan coordinates. Give the points a projected or geographic CRS.", "crs")
     first, second = (_COMPASS.get(axis.direction.lower()) for axis in crs.axis_info[:2])

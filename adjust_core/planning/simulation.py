@@ -108,7 +108,7 @@ def simulate(plan: Inputs | None, simulating: Simulating, settings: Settings, lo
     covariance = problem.model.covariance
     sigma, count = np.sqrt(covariance.diagonal()), len(observations)
     error = simulating.noise * covariance.root().times(noise.standard_normal(count))
-    gross = _planted(problem, simulating.gross_errors, mistakes)
+    gross = _planted(problem, simulating.gross_errors, mistakes, log)
     if simulating.contamination != "none":
         hit = mistakes.random(count) < simulating.share
         wide = (
@@ -198,7 +198,7 @@ def _random_plan(simulating: Simulating, settings: Settings, rng: np.random.Gene
     return Inputs(Table(points, "simulated points"), [shape.plan])
 
 
-def _planted(problem: Problem, setting: str, rng: np.random.Generator) -> np.ndarray:
+def _planted(problem: Problem, setting: str, rng: np.random.Generator, log: Log) -> np.ndarray:
     observations = problem.network.observations
     gross = np.zeros(len(observations))
     wanted = [part.rpartition("=") for part in setting.split(";") if part.strip()]
@@ -206,14 +206,20 @@ def _planted(problem: Problem, setting: str, rng: np.random.Generator) -> np.nda
     for name, _, text in wanted:
         rows = observations.obs_id == name.strip()
         if not rows.any():
-            rows = (
-                (observations.kind == TYPE_CODES.get(plain(name), -1)) & (redundancy >= LEAST_REDUNDANCY) & (gross == 0)
-            )
-        if not rows.any():
-            raise InputError(
-                f"GROSS_ERRORS: '{name.strip()}' is no obs_id, nor a type with enough well-checked observations.",
-                "setting",
-            )
+            free = (observations.kind == TYPE_CODES.get(plain(name), -1)) & (gross == 0) & observations.enabled
+            if not free.any():
+                raise InputError(
+                    f"GROSS_ERRORS: '{name.strip()}' is no obs_id, nor a type with an observation left. Correct it.",
+                    "setting",
+                )
+            best = redundancy[free].max()
+            rows = free & (redundancy >= min(LEAST_REDUNDANCY, best))
+            if best < LEAST_REDUNDANCY:
+                log.warn(
+                    "simulate",
+                    f"No {name.strip()} is well checked, so its gross error went to the best one, with a redundancy "
+                    f"of {best:.2f}. It may not be found.",
+                )
         row, size = int(rng.choice(np.flatnonzero(rows))), units.parse_quantity(text)
         if (
             size is None

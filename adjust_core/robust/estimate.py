@@ -18,6 +18,8 @@ from .snooping import ONE_AT_A_TIME, settle
 
 # After the robust start, what lies beyond this many sigmas must earn its place again.
 DOUBTED_BEYOND = 3.0
+# Good observations that fail by chance lie within this many sigmas of the critical value.
+TAIL = 1.5
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Outcome:
     def judgement(self) -> Judgement:
         return judge(self.fit, self.rules)
 
+    @property
+    def trimmed(self) -> np.ndarray:
+        """The outliers that may be the tail of the good observations, and so are missed in the variance factor."""
+        return self.left_out & (self.judgement.ratio < 1 + TAIL / self.rules.critical)
+
     @cached_property
     def status(self) -> np.ndarray:
         judgement = self.judgement
@@ -55,10 +62,9 @@ class Outcome:
 
     @cached_property
     def global_test(self) -> GlobalTest:
-        fit, left_out = self.fit, int(self.left_out.sum())
-        lost = (
-            self.rules.trimmed_share(int((fit.tests.checked & fit.kept).sum()), left_out, fit.dof) if left_out else 0.0
-        )
+        fit, lost = self.fit, 0.0
+        if self.left_out.any():
+            lost = self.rules.trimmed_share(int((fit.tests.checked & fit.kept).sum()), int(self.trimmed.sum()), fit.dof)
         return GlobalTest.of(float(fit.squares.sum()) / (1 - lost), fit.dof, self.rules.settings.confidence)
 
     def cost(self, scale: np.ndarray) -> float:

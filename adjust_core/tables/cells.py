@@ -144,6 +144,13 @@ class Cells:
                 "thousands. Set DECIMAL_SEPARATOR."
             )
             self.complain(unclear[index], "ambiguous-number", message, name)
+        elif not mark and doubts == {","} and not shown and not self._shows_decimal_commas():
+            example = next(text for text in typed if _may_group(text))
+            self.log.warn(
+                "ambiguous-number",
+                f"{self.table.name}: '{example}' in the column {self.columns.header[name]} was read with a decimal "
+                "comma. If the comma marks thousands, set DECIMAL_SEPARATOR to point.",
+            )
         result: list[units.Quantity | None] = []
         for number, (text, cell) in enumerate(zip(texts, cells)):
             if number % 20_000 == 0:
@@ -153,6 +160,10 @@ class Cells:
             else:
                 result.append(units.parse_quantity(_with_point(text, mark) if isinstance(cell, str) else text))
         return result
+
+    def _shows_decimal_commas(self) -> bool:
+        texts = (str(cell).strip() for column in self.table.columns.values() for cell in column[:1000])
+        return any(re.fullmatch(r"[-+−]?[0-9]*,[0-9]+", text) and not _may_group(text) for text in texts)
 
 
 def _plain_numbers(column: Any) -> np.ndarray | None:

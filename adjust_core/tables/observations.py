@@ -254,13 +254,19 @@ def _ends(
 
 
 def _with_units(cells: Cells, name: str, row: np.ndarray, kind: np.ndarray, numbers: Numbers) -> Numbers:
-    """The unit in a cell wins over that of the unit column."""
+    """The unit in a cell or a header wins over that of the unit column."""
     angular = kinds.ANGULAR[kind]
     column = cells.unit_codes(f"{name}_unit")[row]
     if "type" not in cells.columns:
         # In a field book one such column serves the values that it suits.
         column = np.where(units.ANGULAR[column] == angular, column, units.UNSTATED)
     unit = np.where(numbers.unit == units.UNSTATED, column, numbers.unit)
+    overruled = unit[(column != units.UNSTATED) & (column != unit)]
+    if np.isin(overruled, list(cells.columns.unit.values())).any():
+        cells.log.warn(
+            "wrong-unit",
+            f"{cells.table.name}: {name}_unit disagrees with the unit in a header, which was used. Correct one.",
+        )
     free = kinds.among(kind, (kinds.EAST, kinds.NORTH)) & (name == "value")
     wrong = (unit != units.UNSTATED) & (units.ANGULAR[unit] != angular) & ~free & ~np.isnan(numbers.value)
     wrong |= angular & (numbers.ppm != 0)

@@ -58,10 +58,10 @@ def reweight(problem: Problem, outcome: Outcome, before: Reweighting) -> Reweigh
 
     def trimmed(number: int, redundancy: float) -> float:
         rows = layout.components[number].rows
-        tested, left_out = (
-            int(np.count_nonzero(rows & each)) for each in (fit.tests.checked & fit.kept, outcome.left_out)
+        tested, cut_off = (
+            int(np.count_nonzero(rows & each)) for each in (fit.tests.checked & fit.kept, outcome.trimmed)
         )
-        return outcome.rules.trimmed_share(tested, left_out, max(redundancy, fit.redundancy[rows].sum()))
+        return outcome.rules.trimmed_share(tested, cut_off, max(redundancy, fit.redundancy[rows].sum()))
 
     # MINQUE is one step from the given weights, however often the outlier search comes back to it.
     start = _fresh(before) if method == "minque" else before.components

@@ -54,5 +54,5 @@ class Combine(Algorithm):
         return job.deliver(
             results.point_layers(combined.stacked.adjusted),
             {"OUTPUT_REPORT": combined.to_html, "OUTPUT_JSON": combined.to_json},
-            {**results.numbers(combined.summary), "OUTLIERS": 0},
+            results.numbers(combined.summary),
         )

@@ -96,3 +96,8 @@ def test_degrees_are_recognised_in_a_network_that_cannot_be_solved():
     values = [row["value"] * (0.9 if row["type"] == "direction" else 1) for row in world.rows]
     rows = edited(world.observations, value=values, value_unit=[None] * len(values), sigma=[None] * len(values))
     assert [each.code for each in findings(world.points(["P0_0"]), rows)] == ["datum"]
+
+
+def test_each_bad_cell_counts_once():
+    rows = Table({"type": ["height_diff", "foo"], "station": ["A", "A"], "target": ["B", "B"], "value": ["x", "1"]})
+    assert check(Inputs(None, [rows]), Settings(), Log()).count("error") == 2

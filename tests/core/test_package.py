@@ -58,6 +58,7 @@ def test_exit_statuses(tmp_path, capsys):
     assert main([LEVELLING[0], "absent.csv", "--out", str(tmp_path)]) == 1
     assert main([*LEVELLING, "--out", str(ROOT / "examples" / "levelling")]) == 1
     assert "overwrite" in capsys.readouterr().err
+    assert main([*LEVELLING, "--out", str(tmp_path), "--normals", str(tmp_path / "points.csv")]) == 1
     with pytest.raises(SystemExit, match="2"):
         main([*LEVELLING, "--out", str(tmp_path), "--estimator", "best"])
     assert list(tmp_path.iterdir()) == []

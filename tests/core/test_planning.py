@@ -158,3 +158,10 @@ def test_simulating_the_users_own_plan():
         Inputs(world.points(["P0_0", "P2_2"], 0), [plan]), Simulating(noise=0, gross_errors="o1=5"), Settings(), Log()
     ).observations
     assert rows["value"][1] == pytest.approx(np.linalg.norm((world.truth["P0_0"] - world.truth["P0_1"])[:2]) + 0.005)
+
+
+def test_errors_are_planted_also_where_nothing_of_their_type_is_well_checked():
+    log = Log()
+    simulated = simulate(None, Simulating(gross_errors="distance=-0.7 m"), Settings(), log)
+    assert simulated.observations["gross_error"].sum() == pytest.approx(-700)
+    assert any("may not be found" in finding.message for finding in log.findings)

@@ -130,6 +130,15 @@ def test_the_search_ends_with_least_squares_on_the_rest():
     known = adjust(points, edited(world.observations, enabled=[row["obs_id"] != bad for row in world.rows]))
     np.testing.assert_allclose(found.points["e"], known.points["e"], atol=1e-7, rtol=0)
     assert (found.dof, found.outliers) == (known.dof, 1)
+    assert found.sigma0 == pytest.approx(known.sigma0, rel=1e-6)
+
+
+def test_of_two_fixed_points_that_disagree_neither_is_released():
+    points = {"id": ["A", "B"], "role": ["fixed"] * 2, "h": [0, 1.5]}
+    loop = {"station": list("ABC"), "target": list("BCA"), "height_diff": [1, 1, -2.001], "length_km": [1] * 3}
+    result = adjust(points, loop, AUTOMATIC)
+    assert result.points.cells("h")[:2] == [0, 1.5]
+    assert "would look the same" in said(result, "control-misfit")
 
 
 def test_sigmas_wrong_by_different_factors():

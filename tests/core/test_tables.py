@@ -321,3 +321,22 @@ def test_new_points_at_zero_have_no_coordinates():
     points = world.points(CORNERS, None, heights=False)
     zeros = edited(points, e=np.nan_to_num(points["e"]), n=np.nan_to_num(points["n"]))
     assert np.abs(world.errors(adjust(zeros, world.observations))).max() < 0.01
+
+
+def test_a_comma_that_could_mark_thousands_is_warned_of():
+    run = {"station": ["A"], "target": ["B"], "height_diff": ["1,234"]}
+    assert "'1,234'" in said(adjust(None, run), "ambiguous-number")
+    assert not said(adjust(None, {**run, "length_km": ["0,5"]}), "ambiguous-number")
+
+
+def test_a_header_that_contradicts_the_unit_column_is_warned_of():
+    run = {"type": ["height_diff"], "station": ["A"], "target": ["B"], "value [ft]": [1]}
+    assert "value_unit disagrees" in said(adjust(None, {**run, "value_unit": ["m"]}), "wrong-unit")
+    assert not said(adjust(None, {**run, "value_unit": ["ft"]}), "wrong-unit")
+
+
+def test_what_is_no_table_or_no_crs_is_refused():
+    with pytest.raises(AdjustmentError, match="cannot be NoneType"):
+        adjust(None, None)
+    with pytest.raises(AdjustmentError, match="'foo' is not known"):
+        adjust(None, {"station": ["A"], "target": ["B"], "height_diff": [1]}, Settings(crs="foo"))
