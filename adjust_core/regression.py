@@ -28,7 +28,10 @@ from .tables.table import Table
 
 @dataclass(frozen=True)
 class Regression:
-    """`coefficients` has the intercept first; `table` is the input with each row's result."""
+    """`coefficients` has the intercept first; `table` is the input with each row's result.
+
+    `sigma0` is the scatter over the given sigma or, with none given, the scatter itself in y's unit.
+    """
 
     y: str
     values: np.ndarray
@@ -36,6 +39,7 @@ class Regression:
     table: Table
     outcome: Outcome
     sigma: float
+    sigma0: float | None
     findings: list[Finding]
 
     def to_html(self) -> str:
@@ -108,6 +112,7 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
         LinearModel.of(design, centred[:, 0], BlockMatrix.from_diagonal(np.ones(len(table)))), enabled=whole
     )
     rules = Rules(settings, np.zeros(len(table), int), progress=log.creep)
+    given = sigma is not None
     try:
         if sigma is None:
             sigma = float(np.std(model.solve().residual[whole])) or 1.0
@@ -121,7 +126,8 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
     fit, solution = outcome.fit, outcome.solution
     to_origin = np.eye(len(xs) + 1)
     to_origin[0, 1:] = -mean[1:]
-    factor = (outcome.global_test.sigma0 or 0.0) ** 2 if fit.dof and settings.variance_factor == "a-posteriori" else 1.0
+    sigma0 = outcome.global_test.sigma0
+    factor = (sigma0 or 0.0) ** 2 if fit.dof and (settings.variance_factor == "a-posteriori" or not given) else 1.0
     offset = solution.correction - fit.correction
     covariance = to_origin @ (factor * fit.normals.solve(np.eye(len(offset))) + np.outer(offset, offset)) @ to_origin.T
     coefficients = {
@@ -133,10 +139,11 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
     own = {
         "fitted": values[:, 0] + residual,
         "residual": residual,
-        "w": np.where(whole & fit.tests.checked, fit.tests.w, np.nan),
+        "w": np.where(whole & fit.tests.checked, fit.tests.w / (1.0 if given else sigma0 or 1.0), np.nan),
         "weight": np.asarray(solution.weights, float),
         "status": outcome.status,
     }
     columns = with_passed_on(own, {**table.columns, **dict(zip((y, *xs), values.T))})
     ordered = {name: columns[name] for name in sorted(columns, key=own.__contains__)}
-    return Regression(y, values, Table(coefficients), Table(ordered, table.name), outcome, sigma, log.findings)
+    scatter = sigma0 if given or sigma0 is None else sigma0 * sigma
+    return Regression(y, values, Table(coefficients), Table(ordered, table.name), outcome, sigma, scatter, log.findings)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,27 @@ from ..log import Log
 from ..network import Network
 from ..options import assignments, option, validate
 from ..outputs.observations import passed_on
+from ..settings import Settings
 from ..tables import names
 from ..tables.cells import Cells
 from ..tables.table import Table
 
+_WEATHER = {
+    # The column's names, then the units in a header that are ours, then those that are not.
+    "temperature": ("temperature temp temperatur", "c degc oc celsius", "f degf of fahrenheit k"),
+    "pressure": ("pressure pression luftdruck", "hpa mbar mb", "mmhg inhg torr kpa pa psi bar"),
+    "humidity": ("humidity humidite feuchte", "percent pct", ""),
+}
+
+
+def _headers(spellings: str, suffixes: list[str]) -> str:
+    return " ".join(name + unit for name in spellings.split() for unit in suffixes)
+
+
 _COLUMNS = {
     "instrument": "geraet gerat appareil",
     "prism": "prisme prisma reflector reflektor",
-    "temperature": "temp temperatur",
-    "pressure": "pression luftdruck",
-    "humidity": "humidite feuchte",
+    **{name: _headers(spellings, ["", *ours.split()]) for name, (spellings, ours, _) in _WEATHER.items()},
     "applied_ppm": "",
     "applied_constant": "",
 }
@@ -86,6 +98,20 @@ def refractivity(wavelength: float, temperature: Any, pressure: Any, humidity: A
     standard = 287.6155 + 4.8866 / micrometres**2 + 0.068 / micrometres**4
     vapour = humidity / 100 * 6.1078 * 10 ** (7.5 * temperature / (237.3 + temperature))
     return (standard * 273.15 / 1013.25 * pressure - 11.27 * vapour) / (273.15 + temperature)
+
+
+def with_own_columns(tables: Sequence[Table], settings: Settings, log: Log) -> Settings:
+    """Settings under which the reader of the observations does not call the reduction's columns unused."""
+    own: list[str] = []
+    for table in tables:
+        for name, (spellings, _, foreign) in _WEATHER.items():
+            for header in table.columns:
+                if names.plain(header) in _headers(spellings, foreign.split()).split():
+                    raise InputError(f"{table.name}: convert '{header}' to {_RANGES[name][2]}.", "bad-weather")
+        if found := names.match_columns(table, _COLUMNS).header.values():
+            log.info("columns", f"{table.name}: the corrections of distances read {listing(list(found))}.")
+            own += map(names.plain, found)
+    return replace(settings, columns=f"{settings.columns}; ignore={','.join(own)}") if own else settings
 
 
 def corrected(network: Network, reduction: Reduction, log: Log) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -21,7 +21,7 @@ from ..sigmas import MODELS, instrument
 from ..tables.assemble import with_ids
 from ..tables.cells import factorise
 from ..tables.table import Table
-from .distances import Reduction, corrected
+from .distances import Reduction, corrected, with_own_columns
 
 AVERAGED = (kinds.DIRECTION, kinds.ANGLE, kinds.ZENITH, kinds.SLOPE, kinds.DISTANCE)
 # A circle that is reset between rounds moves by far more than this, and no good reading does.
@@ -30,7 +30,7 @@ CIRCLE_MOVED = 0.1 * units.GON
 
 def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -> Table:
     """The long shape, with one row per setup, target and type. Other types and disabled rows pass as they are."""
-    network = Reading(inputs, settings, log).network
+    network = Reading(inputs, with_own_columns(inputs.observations, settings, log), log).network
     if len(network.correlations.value):
         raise InputError(
             "This table holds GNSS vectors, whose covariance would be lost. They need no reduction.", "reduce"

@@ -145,7 +145,9 @@ def is_known(header: str) -> bool:
 def named_outright(setting: str) -> dict[str, str]:
     """The COLUMNS setting, as the meaning of each plain header. An ignored column means ""."""
     meanings = {}
-    for name, header in assignments("COLUMNS", setting, "station=Occupied; zenith=Az").items():
+    # Part by part, since ignore= may come more than once.
+    parts = (assignments("COLUMNS", part, "station=Occupied; zenith=Az") for part in setting.split(";"))
+    for name, header in (pair for part in parts for pair in part.items()):
         if name.lower() == "ignore":
             meanings.update(dict.fromkeys(map(plain, header.split(",")), ""))
         elif name.lower() in _EVERY_COLUMN:
@@ -189,8 +191,8 @@ class Columns:
         renamed = [f"'{header}' is {name}" for name, header in self.header.items() if plain(header) != plain(name)]
         if renamed:
             log.info("columns", f"{self.table.name}: {listing(renamed, 40)}.")
-        if self.rest:
-            log.info("columns", f"{self.table.name}: not used, and passed on as they are: {listing(self.rest, 40)}.")
+        if unused := [header for header in self.rest if header not in self.ignored]:
+            log.info("columns", f"{self.table.name}: not used, and passed on as they are: {listing(unused, 40)}.")
 
 
 def match_columns(table: Table, vocabulary: Mapping[str, str], setting: str = "") -> Columns:

@@ -58,7 +58,7 @@ class Regression(Algorithm):
             job.tables("INPUT")[0], job.ask("String", "Y_FIELD"), xs, job.option("SIGMA", _SIGMA), job.settings, job.log
         )
         intercept, slope = fitted.coefficients.cells("estimate")[:2]
-        numbers = {"SIGMA0": fitted.outcome.global_test.sigma0, "OUTLIERS": int(fitted.outcome.left_out.sum())}
+        numbers = {"SIGMA0": fitted.sigma0, "OUTLIERS": int(fitted.outcome.left_out.sum())}
         return job.deliver(
             {"OUTPUT": lambda: Layer(fitted.table)},
             {"OUTPUT_REPORT": fitted.to_html},

@@ -75,6 +75,15 @@ def test_a_bad_round_is_flagged_and_may_be_dropped():
     assert reduced(rows, drop_bad_rounds=True)["direction", "B"]["value"] == pytest.approx(120, abs=1e-8)
 
 
+def test_weather_columns_may_name_their_units():
+    log, key = Log(), ("slope_distance", "C")
+    found = reduced(rounds(**{"Temperature [°C]": 35.125, "pressure_hPa": 850.125}), log, temperature=12, pressure=1013)
+    assert found[key]["value"] == reduced(rounds(), temperature=35.125, pressure=850.125)[key]["value"] > 300.019
+    assert not any("not used" in finding.message for finding in log.findings)
+    with pytest.raises(AdjustmentError, match=r"convert .*mmHg.* to hPa"):
+        reduced(rounds(**{"pressure (mmHg)": 760}), temperature=12)
+
+
 def test_weather_and_constants_are_applied_once():
     """The ppm by Leica's formula for 658 nm, in the thesis' weather."""
     alpha, t = 1 / 273.15, 18.5

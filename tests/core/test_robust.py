@@ -74,6 +74,12 @@ def test_each_estimator_minimises_its_textbook_loss(estimator):
 def test_regression_without_a_sigma_takes_its_scale_from_the_data():
     fitted = regress(LINE, "error_with_outlier", ["distance"], None, AUTOMATIC, Log())
     assert fitted.table["status"].tolist() == ["ok"] * 8 + ["outlier", "ok"]
+    x, y = (np.delete(np.array(LINE[name], float), 8) for name in ("distance", "error_with_outlier"))
+    residual = np.polyval(np.polyfit(x, y, 1), x) - y
+    scatter = math.sqrt(residual @ residual / 7)
+    leverage = 1 / 9 + (x - x.mean()) ** 2 / np.sum((x - x.mean()) ** 2)
+    assert fitted.sigma0 == pytest.approx(scatter)
+    assert np.delete(fitted.table["w"], 8) == pytest.approx(residual / scatter / np.sqrt(1 - leverage))
 
 
 def spoil(world, kind, station, target, by):
