@@ -119,16 +119,28 @@ def _horizontal(definition: str, bound: bool = False) -> Any:
     return crs.source_crs if crs.is_bound and not bound else crs
 
 
+def _refuse_unknown_name(definition: str) -> None:
+    """Some versions of PROJ answer a bare name with anything that contains it: "foo" would be Amersfoort."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    if re.search(r"[:=\[{]", definition) or definition.isdigit():
+        return
+    try:
+        found = CRS.from_user_input(definition).name
+    except CRSError:
+        found = ""
+    if re.sub(r"\W", "", found).casefold() != re.sub(r"\W", "", definition).casefold():
+        raise InputError(f"The CRS '{definition}' is not known. Give its code, such as EPSG:25832.", "crs")
+
+
 @functools.lru_cache(maxsize=32)
 @_isolated
 def describe(definition: str) -> Crs:
     from pyproj import CRS
 
+    _refuse_unknown_name(definition)
     whole, crs = CRS.from_user_input(definition), _horizontal(definition)
-    # PROJ answers a bare name with anything that contains it: "foo" would be Amersfoort.
-    spelt, named = (re.sub(r"\W", "", text).casefold() for text in (definition, whole.name))
-    if not re.search(r"[:=\[{]", definition) and not spelt.isdigit() and spelt != named:
-        raise InputError(f"The CRS '{definition}' is not known. Give its code, such as EPSG:25832.", "crs")
     if crs.is_geocentric or len(crs.axis_info) < 2:
         raise InputError(f"{whole.name} has no plan coordinates. Give the points a projected or geographic CRS.", "crs")
     first, second = (_COMPASS.get(axis.direction.lower()) for axis in crs.axis_info[:2])
