@@ -25,14 +25,16 @@ class Unit(NamedTuple):
 GON = math.pi / 200
 DEGREE = math.pi / 180
 MM = 0.001
+FOOT = 0.3048
+US_FOOT = 1200 / 3937
 
 UNITS = (
     Unit("m", 1.0, "m", "metre metres meter meters mètre mètres"),
     Unit("mm", MM, "m", "millimetre millimetres millimeter millimeters"),
     Unit("cm", 0.01, "m"),
     Unit("km", 1000.0, "m"),
-    Unit("ft", 0.3048, "m", "foot feet ift"),
-    Unit("usft", 1200 / 3937, "m", "ftus us-ft us-foot sft ussurveyfoot"),
+    Unit("ft", FOOT, "m", "foot feet ift"),
+    Unit("usft", US_FOOT, "m", "ftus us-ft us-foot sft ussurveyfoot"),
     Unit("gon", GON, "gon", "gons g gr grad grads grade grades"),
     Unit("mgon", GON / 1e3, "gon", "mgr mgrad"),
     Unit("dmgon", GON / 1e4, "gon", "cc dmgr"),

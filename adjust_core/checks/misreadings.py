@@ -15,8 +15,6 @@ from ..network import Network
 from ..screening import misfit
 from ..tables.angles import in_radians
 
-FOOT = 0.3048
-
 
 def find_misreading(draft: Network, unit_of_table: Sequence[str], network: Network, log: Log) -> None:
     """Log an error if some other reading fits far better. `draft` has the angles as written."""
@@ -57,9 +55,9 @@ def _other_readings(
         if set(unit_of_table) != {unit} and not trial.errors:
             yield "angle-unit", f"The angles fit only if their unit is {unit}. Set ANGLE_UNIT to {unit}.", other
     lengths = observations.are(*kinds.DISTANCES, kinds.HEIGHT_DIFF, kinds.DE, kinds.DN)
-    in_feet = abs(network.earth.length_unit / FOOT - 1) < 0.01
+    in_feet = abs(network.earth.length_unit / units.FOOT - 1) < 0.01
     for name, size in (
-        (("metres" if in_feet else "feet", 1 / FOOT if in_feet else FOOT), ("mm", 0.001), ("km", 1000))
+        (("metres" if in_feet else "feet", 1 / units.FOOT if in_feet else units.FOOT), ("mm", 0.001), ("km", 1000))
         if lengths.any()
         else ()
     ):

@@ -19,7 +19,7 @@ from .geodesy import MEAN_RADIUS
 if TYPE_CHECKING:
     from .plane import Plane
 
-_LENGTH_UNITS = {"metre": 1.0, "foot": 0.3048, "us-foot": 1200 / 3937}
+_LENGTH_UNITS = {"metre": 1.0, "foot": units.FOOT, "us-foot": units.US_FOOT}
 # Derivatives by the sight vector, turned into those by the station's and the target's east, north and up.
 Chain = Callable[[np.ndarray], "tuple[np.ndarray, np.ndarray]"]
 # The rigid motions and scalings of a network, as `Geometry.motions` orders them.

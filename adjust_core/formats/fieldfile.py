@@ -15,12 +15,8 @@ from .. import limits
 from ..earth.geodesy import WGS84
 from ..errors import InputError, listing
 from ..tables.table import Table
-from .survey import Survey
+from .survey import POINT_COLUMNS, Survey
 
-# A format is recognised from this many bytes at the start of a file.
-HEAD_BYTES = 2**16
-
-_POINT_COLUMNS = ("id", "e", "n", "h", "role", "role_h")
 _OBSERVATION_COLUMNS = (
     *("obs_id", "type", "station", "target", "setup", "sight", "face", "value", "sigma"),
     *("value_unit", "sigma_unit", "hi", "ht", "enabled", "note"),
@@ -151,7 +147,7 @@ class SurveyBuilder:
         warnings = [f"{self.name}: {message}" for message in self._skipped_lines()]
         warnings += [f"{self._place(lines)}: {message}" for message, lines in self._warnings.items()]
         return Survey(
-            Table({key: [point[index] for point in points] for index, key in enumerate(_POINT_COLUMNS)}, self.name),
+            Table({key: [point[index] for point in points] for index, key in enumerate(POINT_COLUMNS)}, self.name),
             Table({key: [row.get(key) for row in self.rows] for key in columns}, self.name),
             Table(self._correlations, self.name),
             crs,

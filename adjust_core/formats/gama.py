@@ -11,9 +11,8 @@ from urllib.parse import unquote
 from ..errors import InputError, listing
 from ..tables.table import Table
 from .gama_xml import ANGULAR, CC_PER_MGON, TYPES, Element, is_gama, parse, places
-from .survey import Survey
+from .survey import POINT_COLUMNS, Survey
 
-POINT_COLUMNS = ("id", "e", "n", "h", "role", "role_h")
 OBSERVATION_COLUMNS = (
     *("obs_id", "type", "station", "target", "backsight", "setup", "value", "sigma"),
     *("value_unit", "sigma_unit", "hi", "ht", "enabled", "note"),

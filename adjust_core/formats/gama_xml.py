@@ -13,6 +13,7 @@ from xml.parsers import expat
 
 from .. import limits
 from ..errors import InputError, listing
+from .survey import HEAD_BYTES
 
 # The elements that hold one value, and their observation types.
 TYPES = {
@@ -60,7 +61,6 @@ _ATTRIBUTES = {
     }.items()
 }
 
-_HEAD_BYTES = 2**16
 _BLANKS = re.compile(r"[ \t\r\n]+")
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
@@ -130,7 +130,7 @@ class Element:
 
 def is_gama(data: bytes) -> bool:
     """Whether the first element is the root of a gama-local input file."""
-    head = data[:_HEAD_BYTES].decode(_marked_encoding(data) or "latin-1", "replace")
+    head = data[:HEAD_BYTES].decode(_marked_encoding(data) or "latin-1", "replace")
     head = re.sub(r"<!--.*?(?:-->|\Z)", "", head, flags=re.DOTALL).lstrip()
     first = re.search(r"<(?:\w+:)?(\w[\w.-]*)", head)
     return head.startswith("<") and first is not None and first[1] in _ROOTS
@@ -169,7 +169,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _declared_encoding(data: bytes, name: str) -> str:
-    declaration = _DECLARATION.match(data[:_HEAD_BYTES].decode("latin-1"))
+    declaration = _DECLARATION.match(data[:HEAD_BYTES].decode("latin-1"))
     found = re.search(r"""encoding\s*=\s*["']([^"']*)""", declaration[0]) if declaration else None
     if not found:
         return "utf-8"

@@ -9,8 +9,8 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from ..earth.geodesy import WGS84, local_frames
-from .fieldfile import HEAD_BYTES, SurveyBuilder, number, on_earth, positive_definite, stem, text_lines
-from .survey import Survey
+from .fieldfile import SurveyBuilder, number, on_earth, positive_definite, stem, text_lines
+from .survey import HEAD_BYTES, Survey
 
 _NOTATIONS = {"latitude(deg)": "llh", "latitude(d'\")": "dms", "x-ecef(m)": "xyz", "e-baseline(m)": "enu"}
 _SEPARATOR = re.compile(r"Q(\W{1,12})ns\b")

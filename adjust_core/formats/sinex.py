@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, listing
-from .fieldfile import HEAD_BYTES, SurveyBuilder, number, on_earth, positive_definite, text_lines
-from .survey import Survey
+from .fieldfile import SurveyBuilder, number, on_earth, positive_definite, text_lines
+from .survey import HEAD_BYTES, Survey
 
 _ESTIMATE = "SOLUTION/ESTIMATE"
 _MATRIX = "SOLUTION/MATRIX_ESTIMATE"

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 
 from ..tables.table import Table
 
+# A format is recognised from this many bytes at the start of a file.
+HEAD_BYTES = 2**16
+POINT_COLUMNS = ("id", "e", "n", "h", "role", "role_h")
+
 
 @dataclass(frozen=True)
 class Survey:

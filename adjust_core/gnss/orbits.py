@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..earth.geodesy import WGS84, local_frames
-from ..formats.rinex import Ephemerides
+from ..formats.rinex import WEEK, Ephemerides
 
 LIGHT = 299_792_458.0
 WAVELENGTH = LIGHT / 1575.42e6
 GRAVITY = 3.986005e14
 EARTH_RATE = 7.2921151467e-5
-WEEK = 604_800
 # A broadcast orbit fits for two hours to either side of its reference time.
 VALID_FOR = 7260
 

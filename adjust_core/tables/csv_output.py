@@ -12,7 +12,7 @@ from .table import Table
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 ROWS_AT_ONCE = 20_000
-_NUMBER = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+")
+PLAIN_NUMBER = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+")
 _NEEDS_CARE = re.compile("[,\"\n\r]|\0['=+@\t-]")
 # Positions and readings keep every digit. For the other figures nine are plenty, and far quicker to write.
 _EXACT = ("e", "n", "h", "value", "adjusted")
@@ -24,7 +24,7 @@ def guarded(cell: Any) -> Any:
     >>> guarded("=1+1"), guarded("-12.5")
     ("'=1+1", '-12.5')
     """
-    if isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS) and not _NUMBER.fullmatch(cell):
+    if isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS) and not PLAIN_NUMBER.fullmatch(cell):
         return "'" + cell
     return cell
 

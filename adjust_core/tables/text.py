@@ -17,13 +17,12 @@ from .. import limits
 from ..errors import InputError
 from ..settings import Settings
 from . import names
-from .csv_output import FORMULA_STARTS, unguarded
+from .csv_output import FORMULA_STARTS, PLAIN_NUMBER, unguarded
 from .table import Table
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN = 60
 ROWS_AT_ONCE = 500
-_NUMBER = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -104,9 +103,9 @@ def _header(rows: Sequence[Sequence[Any]], columns: str) -> tuple[int, tuple[int
     best, merits = 0, (0, 0)
     for index, row in enumerate(rows[:HEADER_WITHIN]):
         cells = [str(cell).strip() for cell in row[: limits.COLUMNS] if not _is_empty(cell)]
-        if any(_NUMBER.fullmatch(cell) for cell in cells) and merits[0] >= 2:
+        if any(PLAIN_NUMBER.fullmatch(cell) for cell in cells) and merits[0] >= 2:
             break
-        words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        words = [cell for cell in cells if not PLAIN_NUMBER.fullmatch(cell)]
         known = len({cell for cell in words if names.is_known(cell) or names.plain(cell) in outright})
         merit = (known if known >= 2 else 0, len(words))
         if merit > merits:
@@ -174,7 +173,7 @@ def table_from_grid(
 
 def _is_comment(cells: list[Any]) -> bool:
     # A point may be called #12, so a row with numbers in it is data.
-    return str(cells[0]).startswith("#") and not any(_NUMBER.fullmatch(str(cell).strip()) for cell in cells[1:])
+    return str(cells[0]).startswith("#") and not any(PLAIN_NUMBER.fullmatch(str(cell).strip()) for cell in cells[1:])
 
 
 def _fitted(row: Sequence[Any], width: int, whole: bool, place: str) -> list[Any]:

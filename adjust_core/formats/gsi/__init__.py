@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..fieldfile import HEAD_BYTES, SurveyBuilder, text_lines
-from ..survey import Survey
+from ..fieldfile import SurveyBuilder, text_lines
+from ..survey import HEAD_BYTES, Survey
 from .level import Level
 from .total_station import TotalStation
 from .words import STAFF, begins_with_word, read_block

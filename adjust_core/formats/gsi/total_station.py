@@ -7,13 +7,13 @@ import math
 import re
 from collections import Counter
 
+from ...units import FOOT
 from ..fieldfile import SurveyBuilder, stem
 from .coordinates import RELATIVE_TOLERANCE, Coordinates, Sight
 from .words import (
     CODE,
     CONSTANT,
     CORRECTIONS,
-    FOOT,
     HI,
     HORIZONTAL,
     HT,

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+from ...units import FOOT
 from ..fieldfile import number
 
 POINT, STATION = 11, 16
@@ -24,7 +25,6 @@ LEVEL_RESULTS = (571, 572, 573, 574)
 READINGS = (HZ, V, SLOPE, HORIZONTAL, RISE)
 LENGTHS = {SLOPE, HORIZONTAL, RISE, *TARGET_PLACE, *STATION_PLACE, HT, HI, *STAFF}
 
-FOOT = 0.3048
 # By unit digit: metres in the unit, and decimals.
 LENGTH_UNITS = {"0": (1.0, 3), "1": (FOOT, 3), "6": (1.0, 4), "7": (FOOT, 4), "8": (1.0, 5)}
 # By unit digit: steps of the last digit in a full circle. Sexagesimal (4) is first unpacked to tenths of a second.

@@ -3,7 +3,7 @@
 Times are GPS seconds since 1980-01-06.
 """
 
-from .navigation import Ephemerides, read_navigation
+from .navigation import WEEK, Ephemerides, read_navigation
 from .observation import Recording, read_observations
 
-__all__ = ["Ephemerides", "Recording", "read_navigation", "read_observations"]
+__all__ = ["WEEK", "Ephemerides", "Recording", "read_navigation", "read_observations"]
