@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .small import inverses
+
 
 def blocks_of(count: int, first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
     """Group observations that are tied in pairs: one array (blocks × size) of indices for each block size."""
@@ -99,15 +101,16 @@ class BlockMatrix:
 
     def scaled(self, factors: np.ndarray) -> BlockMatrix:
         """Row and column i both multiplied by factors[i]."""
-        return self.scaled_rows(factors).transposed().scaled_rows(factors).transposed()
+        own = (factors[rows] for rows in self.members)
+        return self._like([part * each[:, :, None] * each[:, None, :] for each, part in zip(own, self.parts)])
 
     def inverse(self, kept: np.ndarray) -> BlockMatrix:
         """The inverse after deleting the rows and columns that are not `kept`, with zeros in their place."""
+        if kept.all():
+            return self._like([inverses(part) for part in self.parts])
         mask = kept.astype(float)
         padded = self.scaled(mask) + BlockMatrix.from_diagonal(1 - mask, self.members)
-        return self._like([1 / part if part.shape[1] == 1 else np.linalg.inv(part) for part in padded.parts]).scaled(
-            mask
-        )
+        return self._like([inverses(part) for part in padded.parts]).scaled(mask)
 
     def root(self) -> BlockMatrix:
         """The lower Cholesky factor."""

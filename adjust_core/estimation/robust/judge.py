@@ -11,6 +11,7 @@ import numpy as np
 from ...common.averages import medians
 from ..distributions import chi2, critical_value, log_tail
 from ..linear.model import Fit
+from ..linear.small import pseudo_inverses
 from .method import Method
 
 MAD_TO_SIGMA = 1.4826
@@ -19,6 +20,8 @@ SMALL_GROUP, TINY_GROUP = 20, 6
 # The level at which residuals must refute the given sigmas before their own scatter takes their place.
 BORNE_OUT = 0.99
 LEAST_REDUNDANCY, FEW_DEGREES = 3.0, 10
+# Along a direction in which a vector has less redundancy than this, it is not tested.
+UNTESTED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -159,8 +162,7 @@ def _vector_statistics(fit: Fit, vectors: np.ndarray) -> tuple[np.ndarray, np.nd
     same = kept[:, :, None] == kept[:, None, :]
     covariance = same * (own + np.where(kept, -1, 1)[:, :, None] * network)
     size = np.sqrt(np.einsum("nii->ni", own))
-    values, axes = np.linalg.eigh(covariance / size[:, :, None] / size[:, None, :])
-    inverse = (axes / np.where(values > 1e-4, values, np.inf)[:, None, :]) @ axes.swapaxes(1, 2)
+    inverse = pseudo_inverses(covariance / size[:, :, None] / size[:, None, :], UNTESTED)
     contrast = (tests.w * tests.sd_contrast)[vectors] / size
     weighted = np.einsum("nij,nj->ni", inverse, contrast)
     as_if_kept = weighted**2 / np.maximum(np.einsum("nii->ni", inverse), 1e-300)
