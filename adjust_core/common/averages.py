@@ -1,4 +1,4 @@
-"""Medians by group, without a Python loop."""
+"""Medians by group, with no Python loop over the groups."""
 
 from __future__ import annotations
 
@@ -14,9 +14,14 @@ def medians(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     [2.0, nan, 5.0]
     """
     size = np.bincount(group, minlength=count)
-    ordered = np.append(values[np.lexsort((values, group))], np.nan)
-    start = np.cumsum(size) - size
-    return np.where(size > 0, (ordered[start + (size - 1) // 2] + ordered[start + size // 2]) / 2, np.nan)
+    start, by_group = np.cumsum(size) - size, values[np.argsort(group, kind="stable")]
+    result = np.full(len(size), np.nan)
+    # Groups of one size are the rows of one array.
+    for length in np.unique(size[size > 0]).tolist():
+        own, middle = np.flatnonzero(size == length), [(length - 1) // 2, length // 2]
+        rows = np.partition(by_group[start[own, None] + np.arange(length)], middle, axis=1)
+        result[own] = (rows[:, middle[0]] + rows[:, middle[1]]) / 2
+    return result
 
 
 def circular_medians(group: np.ndarray, angles: np.ndarray, count: int) -> np.ndarray:
