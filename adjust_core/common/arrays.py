@@ -52,3 +52,18 @@ def coarse(values: np.ndarray) -> np.ndarray:
     """Rounded to about six digits, so that of two equal figures the order of the input decides, and not the noise."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.round(mantissa * 2**20) / 2**20, exponent)
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The runs of whole numbers with these starts and lengths, one after the other.
+
+    >>> ranges(np.array([4, 0]), np.array([2, 3])).tolist()
+    [4, 5, 0, 1, 2]
+    """
+    ends = np.cumsum(lengths)
+    return np.repeat(starts + lengths - ends, lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def bounds_of(lengths: np.ndarray) -> np.ndarray:
+    """Where runs of these lengths start when laid end to end, and where the last one stops."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])

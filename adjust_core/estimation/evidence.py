@@ -2,7 +2,7 @@
 
 With the hypotheses' columns C, the pull g = CᵀP·(−v) and the Gram matrix G = CᵀP·Qv·PC = CᵀPC − (AᵀPC)ᵀN⁻¹(AᵀPC), a
 set of them explains gᵀG⁻¹g of vᵀPv, and G⁻¹g estimates its unknowns. Teunissen, "Testing theory" (2000).
-So after one solve for each column, any set can be tried without another adjustment.
+So once G is known for all columns, any set can be tried without another adjustment.
 """
 
 from __future__ import annotations
@@ -135,8 +135,8 @@ class Hypotheses:
         self.fit = fit
         weighted = (fit.weight_matrix.to_sparse() @ columns).tocsc()
         own, coupling = (columns.T @ weighted).toarray(), (fit.model.design.T @ weighted).tocsc()
-        self._moves = fit.normals.solve(coupling.toarray())
-        gram = np.pad(own - coupling.T @ self._moves, (0, 1))
+        self._coupling = coupling
+        gram = np.pad(own - fit.normals.between(coupling), (0, 1))
 
         slots = _slots(sizes)
         values, axes = np.linalg.eigh(gram[slots[:, :, None], slots[:, None, :]])
@@ -157,7 +157,8 @@ class Hypotheses:
         if not len(members):
             return self.fit.correction
         estimate = np.concatenate(self.evidence.joint(members).estimates)
-        return self.fit.correction - self._moves @ (self._reduction[:-1, self.evidence.places(members)] @ estimate)
+        sizes = self._reduction[:-1, self.evidence.places(members)] @ estimate
+        return self.fit.correction - self.fit.normals.solve(self._coupling @ sizes)
 
     def contains(self, larger: Sequence[int], smaller: Sequence[int], within: float = 1e-3) -> bool:
         """Whether whatever the hypotheses `smaller` do to the observations, the `larger` can do too, and more."""

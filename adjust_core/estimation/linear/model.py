@@ -57,7 +57,7 @@ class LinearModel:
             return np.array([strain @ weight_matrix.times(strain) for strain in strains])
 
         if normals is None:
-            normal = self.design.T.tocsr() @ weight_matrix.times_sparse(self.design)
+            normal = self.tree.shares(self.design, weight_matrix.members).normal(self.design, weight_matrix)
             normals = Normals(self.tree, normal, self.datum, energy)
         right = self.design.T @ weight_matrix.times(self.misclosure)
         correction = normals.solve(right, self.datum.target if self.datum else None)
@@ -108,12 +108,7 @@ class Fit:
     @cached_property
     def adjusted_cofactors(self) -> BlockMatrix:
         """A·Q·Aᵀ on the blocks of the covariance."""
-        design, covariance = self.model.design, self.model.covariance
-        diagonal = self.normals.propagated(design, np.arange(design.shape[0]))
-        first, second = covariance.indices()
-        first, second = first[first < second], second[first < second]
-        across = self.normals.propagated(design, first, second)
-        return BlockMatrix.from_entries(covariance.members, diagonal, first, second, across)
+        return self.normals.propagated(self.model.design, self.model.covariance.members)
 
     @cached_property
     def redundancy(self) -> np.ndarray:

@@ -9,7 +9,8 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
-from .cholesky import Cholesky, SelectedInverse
+from .blocks import BlockMatrix
+from .cholesky import Cholesky, selected_inverse
 from .tree import EliminationTree
 
 # A pivot below this share of its diagonal entry is recomputed from the observations before it is trusted.
@@ -39,7 +40,7 @@ class Singular(Exception):
 
 
 class Normals:
-    """Factorised normal equations.
+    """Factorised normal equations. `normal` has the entries of N on the tree's pattern.
 
     With a defect, M = N + HHᵀ holds a minimal datum H by springs and is factorised instead. With U = [H, B], the
     cofactors under the conditions are M⁻¹ − W·K⁻¹·Wᵀ, where W = M⁻¹U and K = UᵀW − diag(I, 0). For a singular N this
@@ -52,16 +53,17 @@ class Normals:
     def __init__(
         self,
         tree: EliminationTree,
-        normal: sparse.csr_matrix,
+        normal: np.ndarray,
         datum: Datum | None = None,
         energy: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
         self.defect = datum.defect if datum else 0
         springs = np.zeros((tree.count, self.defect))
         if datum:
-            stiffness = np.full(self.defect, float(normal.diagonal()[datum.held].max()) or 1.0)
+            held = tree.pattern.diagonal[datum.held]
+            stiffness = float(normal[held].max()) or 1.0
             springs[datum.held, np.arange(self.defect)] = np.sqrt(stiffness)
-            normal = normal + sparse.csr_matrix((stiffness, (datum.held, datum.held)), shape=normal.shape)
+            normal = normal + np.bincount(held, minlength=len(normal)) * stiffness
         self.factor = Cholesky(tree, normal)
         self._refuse_singular(energy, springs)
         self._solved = springs
@@ -110,12 +112,12 @@ class Normals:
         return solution - self._solved @ (self._middle @ excess)
 
     @cached_property
-    def _inverse(self) -> SelectedInverse:
-        return SelectedInverse(self.factor)
+    def _inverse(self) -> np.ndarray:
+        return selected_inverse(self.factor)
 
     def cofactors(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Entries of Q, for unknowns that share a node or an observation."""
-        values = self._inverse.at(first, second)
+        values = self._inverse[self.factor.tree.pattern.places(first, second)]
         if self.defect:
             values -= np.einsum("ij,ij->i", self._solved[first] @ self._middle, self._solved[second])
         return values
@@ -133,31 +135,16 @@ class Normals:
             values[wanted] = self.solve(right)[second[wanted], place[wanted] - start]
         return values
 
-    def propagated(self, design: sparse.csr_matrix, first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:
-        """Entries (first, second) of A·Q·Aᵀ; its diagonal where `second` is left out."""
-        other = first if second is None else second
-        result = np.zeros(len(first))
-        width = np.diff(design.indptr).astype(np.int64)
-        base = width.max(initial=0) + 1
-        shape = width[first] * base + width[other]
-        for code in np.unique(shape).tolist():
-            same = np.flatnonzero(shape == code)
-            for chunk in np.array_split(same, len(same) // 20_000 + 1):
-                self.factor.tree.tick()
-                left = design.indptr[first[chunk]] + np.arange(code // base)[:, None]
-                right = design.indptr[other[chunk]] + np.arange(code % base)[:, None]
-                result[chunk] = self._sandwich(design, left, right, symmetric=second is None)
+    def between(self, columns: sparse.spmatrix) -> np.ndarray:
+        """CᵀQC, for sparse columns C."""
+        on_datum = columns.T @ self._solved
+        return self.factor.between(columns) - (on_datum @ self._middle @ on_datum.T if self.defect else 0.0)
+
+    def propagated(self, design: sparse.csr_matrix, members: list[np.ndarray]) -> BlockMatrix:
+        """A·Q·Aᵀ on the blocks `members`."""
+        result = self.factor.tree.shares(design, members).propagated(design, self._inverse)
         if self.defect:
             moved = design @ self._solved
-            result -= np.einsum("ij,ij->i", moved[first] @ self._middle, moved[other])
+            pulled = moved @ self._middle
+            result -= BlockMatrix(members, [np.einsum("bik,bjk->bij", pulled[rows], moved[rows]) for rows in members])
         return result
-
-    def _sandwich(self, design: sparse.csr_matrix, left: np.ndarray, right: np.ndarray, symmetric: bool) -> np.ndarray:
-        """Σ a_i·M⁻¹_ij·b_j, where `left` and `right` list by column the places in `design` of each pair of rows."""
-        i, j = np.indices((len(left), len(right))).reshape(2, -1)
-        times = np.ones(len(i))
-        if symmetric:
-            i, j, times = i[i <= j], j[i <= j], np.where(i == j, 1.0, 2.0)[i <= j]
-        entries = self._inverse.at(design.indices[left][i].ravel(), design.indices[right][j].ravel())
-        products = entries.reshape(len(i), left.shape[1]) * design.data[left][i] * design.data[right][j]
-        return np.einsum("k,kn->n", times, products)

@@ -8,17 +8,25 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
+from ...common.arrays import bounds_of, ranges
 from .blocks import BlockMatrix
 from .ordering import dissect
+from .pattern import Pattern
+from .shares import Shares, unknowns_of_blocks
 
 
 @dataclass
 class Front:
-    """The unknowns start:stop of the elimination order, and the later ones that they touch."""
+    """The unknowns start:stop of the elimination order, and the later ones that they touch.
+
+    `entries` are those of the pattern in its own columns, and `cells` their places in its dense matrix, by columns.
+    """
 
     start: int
     stop: int
     indices: np.ndarray
+    entries: slice
+    cells: np.ndarray
     children: list[int] = field(default_factory=list)
     in_parent: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     # (slice of the boundary, slice of the parent) for each unbroken run; empty where there are too many to pay.
@@ -50,14 +58,17 @@ class EliminationTree:
         touched = sparse.csr_matrix(
             (np.ones(len(ties.indices), np.float32), node[ties.indices], ties.indptr), (ties.shape[0], len(labels))
         )
-        graph = (touched.T.tocsr() @ touched).tocsr()
+        graph = touched.T.tocsr() @ touched + sparse.identity(len(labels), np.float32, "csr")
         tick()
         node_order, bounds = dissect(graph, size, None if position is None else position[labels], tick)
         node_rank = np.argsort(node_order)
         self.order = np.argsort(node_rank[node], kind="stable")
         self.rank = np.argsort(self.order).astype(np.int32)
-        graph = graph[node_order]
-        self.fronts = self._fronts(graph.indptr, node_rank[graph.indices], bounds, size[node_order])
+        later = _to_later_nodes(graph, node_rank)
+        tick()
+        self.pattern = Pattern(later, size[node_order], self.rank)
+        self.fronts = self._fronts(later, bounds, size[node_order])
+        self._shares: Shares | None = None
 
     @classmethod
     def of_model(
@@ -71,28 +82,36 @@ class EliminationTree:
         """The tree for AᵀPA. Correlated observations couple all the unknowns of their block."""
         if covariance.is_diagonal:
             return cls(design, node, position, tick)
-        rows = np.concatenate([members.ravel() for members in covariance.members])
-        sizes = np.concatenate([np.full(len(members), members.shape[1]) for members in covariance.members])
-        gather = sparse.csr_matrix((np.ones(len(rows)), rows, np.concatenate([[0], np.cumsum(sizes)])))
-        pattern = sparse.csr_matrix((np.ones(len(design.indices)), design.indices, design.indptr), design.shape)
-        return cls(gather @ pattern, node, position, tick)
+        ties = sparse.vstack([unknowns_of_blocks(design, rows) for rows in covariance.members], format="csr")
+        return cls(ties, node, position, tick)
 
-    def _fronts(self, indptr: np.ndarray, neighbours: np.ndarray, bounds: np.ndarray, size: np.ndarray) -> list[Front]:
-        first_unknown = np.concatenate([[0], np.cumsum(size)])
+    def shares(self, design: sparse.csr_matrix, members: list[np.ndarray]) -> Shares:
+        """Kept from one solution to the next, since only the values change."""
+        if self._shares is None or not self._shares.suit(design, members):
+            self._shares = Shares(design, members, self.pattern, self.tick)
+        return self._shares
+
+    def _fronts(self, neighbours: sparse.csr_matrix, bounds: np.ndarray, size: np.ndarray) -> list[Front]:
+        first_unknown, column_bounds = bounds_of(size), self.pattern.column_bounds
         owner = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        rows, heights = self.pattern.rows(), np.diff(column_bounds)
+        within = np.empty(self.count, np.int32)
         inherited: list[list[tuple[int, np.ndarray]]] = [[] for _ in bounds[1:]]
         fronts: list[Front] = []
         for number, (low, high) in enumerate(zip(bounds[:-1].tolist(), bounds[1:].tolist())):
             self.tick()
-            later = np.concatenate([neighbours[indptr[low] : indptr[high]], *(n for _, n in inherited[number])])
+            touched = neighbours.indices[neighbours.indptr[low] : neighbours.indptr[high]]
+            later = np.concatenate([touched, *(nodes for _, nodes in inherited[number])])
             later = np.unique(later[later >= high])
             start, stop = int(first_unknown[low]), int(first_unknown[high])
-            ends = np.cumsum(size[later])
-            boundary = np.repeat(first_unknown[later + 1] - ends, size[later]) + np.arange(size[later].sum())
-            front = Front(start, stop, np.concatenate([np.arange(start, stop), boundary]))
+            indices = np.concatenate([np.arange(start, stop), ranges(first_unknown[later], size[later])])
+            within[indices] = np.arange(len(indices))
+            entries = slice(column_bounds[start], column_bounds[stop])
+            columns = np.arange(0, (stop - start) * len(indices), len(indices)).repeat(heights[start:stop])
+            front = Front(start, stop, indices, entries, within[rows[entries]] + columns)
             for child, _ in inherited[number]:
                 front.children.append(child)
-                fronts[child].in_parent = np.searchsorted(front.indices, fronts[child].boundary)
+                fronts[child].in_parent = within[fronts[child].boundary].astype(np.intp)
                 fronts[child].runs = _runs(fronts[child].in_parent)
             if len(later):
                 inherited[owner[later[0]]].append((number, later))
@@ -100,9 +119,18 @@ class EliminationTree:
         return fronts
 
     def bytes_needed(self) -> int:
-        """Memory for the factor, the selected inverse and the largest fronts in work."""
+        """Memory for two factors and the largest fronts in work."""
         panels = sum(len(front.indices) * (front.stop - front.start) for front in self.fronts)
-        return 8 * (3 * panels + 4 * max((len(front.indices) for front in self.fronts), default=0) ** 2)
+        return 8 * (2 * panels + 4 * max((len(front.indices) for front in self.fronts), default=0) ** 2)
+
+
+def _to_later_nodes(graph: sparse.csr_matrix, rank: np.ndarray) -> sparse.csr_matrix:
+    """The graph's upper triangle in elimination order, with sorted indices."""
+    first, second = np.repeat(rank, np.diff(graph.indptr)), rank[graph.indices]
+    upper = first <= second
+    later = sparse.csr_matrix((graph.data[upper], (first[upper], second[upper])), graph.shape)
+    later.sort_indices()
+    return later
 
 
 def _runs(places: np.ndarray) -> list[tuple[slice, slice]]:

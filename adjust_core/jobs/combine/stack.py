@@ -215,7 +215,7 @@ class Stack:
             normal, right, squares, _ = self._equations(geometry)
             datum = self._datum(geometry)
             try:
-                normals = Normals(self._tree[0], normal, datum)
+                normals = Normals(self._tree[0], self._tree[0].pattern.values_of(normal), datum)
             except Singular as singular:
                 size = np.abs(np.append(singular.modes[:, 0], 0)[self.columns]).max(axis=1)
                 names = self.points.named(size > 1e-4 * size.max())
