@@ -12,7 +12,7 @@ from ..common.errors import NetworkError
 from ..common.log import Log
 from ..earth.base import Geometry
 from ..estimation.linear.normals import Singular
-from ..estimation.robust.estimate import Outcome, estimate
+from ..estimation.robust.estimate import Outcome, estimate, resumed
 from ..estimation.robust.judge import Rules
 from ..survey import kinds
 from ..survey.network import Network
@@ -55,7 +55,12 @@ class Attempt:
 
     def again(self) -> Attempt:
         """After the problem's weights have changed."""
-        return Attempt(self.problem, _estimate(self.problem, self.outcome.rules, self.start, self.outcome), self.start)
+        problem, rules = self.problem, self.outcome.rules
+        outcome = resumed(problem.model, self.outcome)
+        if outcome is None:
+            return Attempt(problem, _estimate(problem, rules, self.start, self.outcome), self.start)
+        problem.move(outcome.fit.correction)
+        return Attempt(problem, Outcome(converge(problem, outcome.fit.weights), rules), self.start)
 
     @property
     def geometry(self) -> Geometry:

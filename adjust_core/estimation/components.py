@@ -15,7 +15,7 @@ import numpy as np
 
 from .distributions import chi2_share
 from .linear.blocks import BlockMatrix
-from .linear.model import Fit, LinearModel
+from .linear.model import Fit
 
 ESTIMATED, KNOWN, WEAK, INSEPARABLE, NEGATIVE, AT_ZERO = (
     "estimated",
@@ -72,23 +72,25 @@ class Components:
 
 
 def estimate_components(
-    model: LinearModel,
-    kept: np.ndarray,
+    latest: Fit,
     covariance: Callable[[np.ndarray], BlockMatrix],
     start: Components,
     method: str,
     trimmed: Callable[[int, float], float],
     progress: Callable[[], None],
 ) -> Components:
-    """`trimmed` gives, for a parameter and its redundancy, the share of its squares that outlier tests cut off."""
+    """On the model of the `latest` fit, and the observations that it keeps.
+
+    `trimmed` gives, for a parameter and its redundancy, the share of its squares that outlier tests cut off.
+    """
     result = replace(start, value=start.value.copy(), state=start.state.copy(), history=list(start.history))
     theta, state, degree = result.value, result.state, result.degree
-    large = len(kept) > LARGE
+    large = len(latest.residual) > LARGE
     normal, normal_at = np.zeros((0, 0)), np.full(len(theta), np.inf)
     result.converged = method == "minque"
     for _ in range(1 if method == "minque" else 60 if large and method != "foerstner" else 500):
         progress()
-        fit = replace(model, covariance=covariance(theta)).solve(kept)
+        fit = latest.under(covariance(theta))
         parts = [_derivative(covariance, theta, k) for k in range(len(theta))]
         expected = _traces(fit, parts)
         result.redundancy = theta * expected / degree
@@ -166,7 +168,7 @@ def _normal(fit: Fit, parts: list[BlockMatrix], traces: np.ndarray, wanted: np.n
     normal = np.zeros((len(parts), len(parts)))
     for column in np.flatnonzero(wanted):
         step = STEP / np.abs(parts[column].diagonal() / model.covariance.diagonal()).max()
-        nudged = replace(model, covariance=model.covariance + parts[column] * step).solve(fit.weights)
+        nudged = fit.under(model.covariance + parts[column] * step)
         normal[:, column] = (traces - _traces(nudged, parts)) / step
     return (normal + normal.T) / 2
 

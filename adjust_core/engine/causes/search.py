@@ -14,7 +14,7 @@ import numpy as np
 from ...common.errors import NetworkError
 from ...estimation.explanations import MOST_MEMBERS, TIE, WRONG_SIGMAS, Explanation, Search
 from ...estimation.linear.normals import Singular
-from ...estimation.robust.estimate import Outcome
+from ...estimation.robust.estimate import UNEQUAL_SCALES, Outcome
 from ...estimation.robust.judge import judge
 from ...survey.causes import CONTROL, READING, SCALE
 from ..iteration import converge_if_easy
@@ -27,8 +27,6 @@ ALWAYS_UP_TO, WHOLE_UP_TO = 300, 1200
 BUDGET, COLUMNS_OF_A_PLACE, MOST_PLACES = 15_000_000, 25, 60
 # Around a place of a large network, an observation tells of a mistake from this |w| on.
 TELLING = 2.5
-# Groups whose scales differ by more than this are weighed by them, as in the outlier search.
-UNEQUAL_SCALES = 1.5
 # Odds of 50 to 1.
 RUNNER_UP = 2 * TIE
 SEVERAL_READINGS = 2

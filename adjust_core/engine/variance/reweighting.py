@@ -81,7 +81,7 @@ def reweight(problem: Problem, outcome: Outcome, before: Reweighting) -> Reweigh
 
     # MINQUE is one step from the given weights, however often the outlier search comes back to it.
     start = _fresh(before) if method == "minque" else before.components
-    found = estimate_components(problem.model, fit.kept, layout.covariance, start, method, trimmed, problem.log.creep)
+    found = estimate_components(fit, layout.covariance, start, method, trimmed, problem.log.creep)
     return replace(before, components=found)
 
 

@@ -5,7 +5,7 @@ Baarda, "A testing procedure for use in geodetic networks" (1968); Teunissen, "T
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -99,6 +99,12 @@ class Fit:
     @property
     def dof(self) -> int:
         return int(np.count_nonzero(self.weights)) - len(self.correction) + self.normals.defect
+
+    def under(self, covariance: BlockMatrix) -> Fit:
+        """The same observations, with this covariance."""
+        if np.array_equal(covariance.values(), self.model.covariance.values()):
+            return self
+        return replace(self.model, covariance=covariance).solve(self.weights)
 
     @cached_property
     def squares(self) -> np.ndarray:

@@ -20,6 +20,8 @@ from .snooping import ONE_AT_A_TIME, settle
 DOUBTED_BEYOND = 3.0
 # Good observations that fail by chance lie within this many sigmas of the critical value.
 TAIL = 1.5
+# Groups whose scales differ by more than this are weighed by them in the search, at most so many times over.
+UNEQUAL_SCALES, MOST_BALANCINGS = 1.5, 3
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,22 @@ def estimate(
     return Outcome(fit, rules, found)
 
 
+def resumed(model: LinearModel, before: Outcome) -> Outcome | None:
+    """The automatic search of a large network, gone on with under the new covariance of `model`.
+
+    None where it must start afresh: the new weights could shift the blame from one group to another.
+    """
+    earlier, rules = before.fit, before.rules
+    if rules.method.estimator != "automatic" or len(earlier.residual) <= ONE_AT_A_TIME:
+        return None
+    growth = np.sqrt(model.covariance.diagonal() / earlier.model.covariance.diagonal())
+    unforeseen = (growth / before.judgement.scale)[model.enabled]
+    if unforeseen.max() > UNEQUAL_SCALES * unforeseen.min():
+        return None
+    apart = replace(rules, small_groups_apart=True)
+    return Outcome(settle(model, earlier.kept, before.judgement.ratio, apart, model.enabled, exchange=True), rules)
+
+
 def _first_residuals(initial: Fit, start: np.ndarray | None) -> np.ndarray:
     if start is None or start[initial.kept].min() > 0.5:
         return initial.residual
@@ -129,13 +147,13 @@ def _l1(model: LinearModel, standardiser: Standardiser, rules: Rules) -> Estimat
 def _automatic(model: LinearModel, rules: Rules, start: np.ndarray | None, before: Outcome | None) -> Outcome:
     """A Huber start, then every doubted observation tested against the rest, then least squares."""
     balanced, own_rules, everything = model, replace(rules, small_groups_apart=True), model.enabled
-    for _ in range(3):
+    for _ in range(MOST_BALANCINGS):
         initial = balanced.solve()
         standardiser = Standardiser.of(initial, True)
         residual = _first_residuals(initial, start if before is None else np.maximum(before.fit.weights, 1e-7))
         rough = reweight(balanced, residual, HUBER, standardiser, own_rules, rough=True)
         scale = rough.scale[standardiser.checked]
-        if initial.dof < FEW_DEGREES or not len(scale) or scale.max() < 1.5 * scale.min():
+        if initial.dof < FEW_DEGREES or not len(scale) or scale.max() < UNEQUAL_SCALES * scale.min():
             break
         # Sigmas that are wrong differently per group would shift the blame between groups, so search with mended ones.
         balanced = replace(balanced, covariance=balanced.covariance.scaled(rough.scale))
