@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,29 +15,59 @@ def objects(values: Any) -> np.ndarray:
     return array
 
 
+def filled(count: int, value: Any) -> np.ndarray:
+    """An object array that holds one `value` everywhere. numpy's `full` would make a new string for each cell."""
+    return objects([value]).repeat(count)
+
+
 def factorise(values: Any) -> tuple[list[Any], np.ndarray]:
     """The distinct values in order of appearance, and each value's index among them."""
-    values = values.tolist() if isinstance(values, np.ndarray) else values
-    index = {value: number for number, value in enumerate(dict.fromkeys(values))}
-    return list(index), np.fromiter(map(index.__getitem__, values), np.intp, len(values))
+    values = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    # Many columns hold one value only.
+    if values and values[0] == values[-1] and values.count(values[0]) == len(values):
+        return values[:1], np.zeros(len(values), np.intp)
+    index: dict[Any, int] = defaultdict(itertools.count().__next__)
+    numbers = np.fromiter(map(index.__getitem__, values), np.intp, len(values))
+    return list(index), numbers
 
 
 def numbered(*keys: np.ndarray) -> np.ndarray:
-    """Number the distinct combinations of integer keys from 0, in sorted order."""
-    order = np.lexsort(keys[::-1])
-    changes = np.zeros(len(order), bool)
-    for key in keys:
-        changes[1:] |= np.diff(key[order]) != 0
-    number = np.empty(len(order), int)
-    number[order] = np.cumsum(changes)
-    return number
+    """Number the distinct combinations of numeric keys from 0, in sorted order.
+
+    >>> numbered(np.array([7, -1, 7, 7]), np.array([2, 5, 2, 0])).tolist()
+    [2, 0, 2, 1]
+    """
+    # The keys are the digits of one number, which is renumbered whenever it would overflow.
+    combined, span = np.zeros(len(keys[0]), np.int64), 1
+    for key in keys if len(combined) else ():
+        digit = key.astype(np.int64, copy=False) if key.dtype.kind in "ib" else np.unique(key, return_inverse=True)[1]
+        lowest = int(digit.min())
+        base = int(digit.max()) - lowest + 1
+        if span * base >= 2**63:
+            combined, span = _closed_up(combined, span), len(combined)
+        if base > 1:
+            combined, span = combined * base + (digit - lowest), span * base
+    return _closed_up(combined, span)
+
+
+def _closed_up(numbers: np.ndarray, span: int) -> np.ndarray:
+    """Each number's rank among the distinct ones. They lie from 0 to below `span`."""
+    if span <= 4 * len(numbers):
+        present = np.zeros(span, bool)
+        present[numbers] = True
+        return (np.cumsum(present) - 1)[numbers]
+    order = np.argsort(numbers, kind="stable")
+    rank = np.zeros(len(numbers), int)
+    rank[order[1:]] = np.cumsum(np.diff(numbers[order]) != 0)
+    return rank
 
 
 def repeats(number: np.ndarray) -> np.ndarray:
     """How often each number has come before."""
-    order = np.argsort(number, kind="stable")
+    order, place = np.argsort(number, kind="stable"), np.arange(len(number))
+    first_of_its_kind = np.diff(number[order], prepend=number[order[:1]]) != 0
     count = np.empty(len(number), int)
-    count[order] = np.arange(len(number)) - np.searchsorted(number[order], number[order])
+    count[order] = place - np.maximum.accumulate(place * first_of_its_kind)
     return count
 
 

@@ -69,6 +69,8 @@ def connected_parts(network: Network) -> tuple[np.ndarray, np.ndarray]:
 
 def free_parts(linearisation: Linearisation, geometry: Geometry, touching: np.ndarray) -> Iterator[Part]:
     """The parts with a defect, among those that hold a coordinate marked in `touching` (points × 2)."""
+    if not touching.any():
+        return
     network = linearisation.network
     label, row_label = connected_parts(network)
     wanted = np.unique(label[touching & (label >= 0)])

@@ -175,7 +175,7 @@ def predict(geometry: Geometry, observations: Observations) -> np.ndarray:
     """The value of each observation that the coordinates give, with all circles oriented to north."""
     values = np.full(len(observations), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for kind in np.unique(observations.kind).tolist():
+        for kind in kinds.present(observations.kind):
             rows = np.flatnonzero(observations.kind == kind)
             values[rows] = EQUATIONS[kind](geometry, observations.take(rows)).value
     return values
@@ -185,7 +185,7 @@ def gradients_of(geometry: Geometry, observations: Observations, rows: np.ndarra
     """The derivatives by east, north and up of station, target and backsight (3 × observations × 3), in `rows`."""
     gradients = np.zeros((3, len(observations), 3))
     with np.errstate(divide="ignore", invalid="ignore"):
-        for kind in np.unique(observations.kind[rows]).tolist():
+        for kind in kinds.present(observations.kind[rows]):
             own = rows[observations.kind[rows] == kind]
             for end, gradient in enumerate(EQUATIONS[kind](geometry, observations.take(own)).gradients):
                 gradients[end, own] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)

@@ -78,7 +78,7 @@ class Linearisation:
         self._batches = []
         width = np.zeros(len(observations), np.int32)
         layouts, ends = [], observations.ends
-        for kind in np.unique(observations.kind[self.usable]).tolist():
+        for kind in kinds.present(observations.kind[self.usable]):
             rows = np.flatnonzero(self.usable & (observations.kind == kind))
             sights = self.causes.observations.take(rows)
             plan, height = self.network.dimensions[rows[0]]
@@ -87,9 +87,10 @@ class Linearisation:
             columns = [self.columns[end, axes] for end in ends[:, rows] if end[0] >= 0]
             if kind == kinds.DIRECTION:
                 columns.append(self.coordinate_count + self.orientation[rows, None])
-            present = np.hstack(columns) >= 0
+            all_columns = np.hstack(columns)
+            present = all_columns >= 0
             width[rows] = present.sum(axis=1)
-            layouts.append((kind, rows, sights, axes, np.hstack(columns), present))
+            layouts.append((kind, rows, sights, axes, all_columns, present))
         self._indptr = np.concatenate([[0], np.cumsum(width)]).astype(np.int32)
         self._indices = np.empty(self._indptr[-1], np.int32)
         for kind, rows, sights, axes, all_columns, present in layouts:

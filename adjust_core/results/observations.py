@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common import units
-from ..common.arrays import objects
+from ..common.arrays import filled, objects
 from ..common.table import Table
 from ..earth.base import unit_code
 from ..earth.ellipsoid import difference
@@ -62,7 +62,7 @@ def long_columns(network: Network, sigma: np.ndarray) -> dict[str, Any]:
         "sigma_unit": units.NAME[small],
         "hi": np.round(observations.hi / units.SIZE[height_unit], 10),
         "ht": np.round(observations.ht / units.SIZE[height_unit], 10),
-        "height_unit": np.full(len(observations), units.NAME[height_unit], object),
+        "height_unit": filled(len(observations), units.NAME[height_unit]),
         "length_km": observations.length / 1000,
         "group": objects(network.groups[0])[network.groups[1]],
         "enabled": observations.enabled.astype(int),

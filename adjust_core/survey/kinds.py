@@ -73,3 +73,8 @@ def dimensions(kind: np.ndarray, geocentric: bool) -> tuple[np.ndarray, np.ndarr
     spatial = among(kind, VECTOR) & geocentric
     plan, height = np.array([(each.plan, each.height) for each in KINDS]).T
     return plan[kind] | spatial, height[kind] | spatial
+
+
+def present(kind: np.ndarray) -> list[int]:
+    """The types that occur, in the order of their codes."""
+    return np.flatnonzero(np.bincount(kind, minlength=1)).tolist()

@@ -51,17 +51,18 @@ class Network:
         observed = np.zeros((len(self.points) + 1, 2), bool)
         ends = self.observations.ends
         for column in range(2):
-            observed[ends[:, self.dimensions[:, column] & self.observations.enabled], column] = True
+            observed[ends.compress(self.dimensions[:, column] & self.observations.enabled, axis=1), column] = True
         return observed[:-1]
 
     @cached_property
     def groups(self) -> tuple[list[str], np.ndarray]:
         """The names of the groups, and each observation's index among them."""
         observations = self.observations
-        names = (kinds.TECHNIQUE if self.settings.group_by == "technique" else kinds.GROUP)[observations.kind]
-        if self.settings.group_by == "group":
-            names = np.where(observations.group != "", observations.group, names)
-        return factorise(names)
+        by_type = kinds.TECHNIQUE if self.settings.group_by == "technique" else kinds.GROUP
+        named = observations.group != "" if self.settings.group_by == "group" else np.zeros(0, bool)
+        if named.any():
+            return factorise(np.where(named, observations.group, by_type[observations.kind]))
+        return factorise(by_type[observations.kind])
 
     @cached_property
     def setups(self) -> Setups:

@@ -77,7 +77,10 @@ class Cells:
         if name not in self.columns:
             return objects([""]), np.zeros(len(self.table), np.intp)
         cells, index = factorise(self._column(name))
-        texts, merged = factorise([text_of(cell) for cell in cells])
+        texts = [text_of(cell) for cell in cells]
+        if texts == cells:
+            return objects(texts), index
+        texts, merged = factorise(texts)
         return objects(texts), merged[index]
 
     def texts(self, name: str) -> np.ndarray:

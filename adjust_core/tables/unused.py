@@ -84,10 +84,10 @@ def warn_of_unused_on_observations(
     cells: Cells, row: np.ndarray, kind: np.ndarray, hi: np.ndarray, ht: np.ndarray
 ) -> None:
     """`row` and `kind` are by observation, `hi` and `ht` by row of the table."""
-    columns, present = cells.columns, set(kinds.NAME[np.unique(kind)])
+    columns, present = cells.columns, set(kinds.NAME[kinds.present(kind)])
     warn_of_known_rest(cells, [names.LONG_SPELLINGS, names.FIELD_BOOK_SPELLINGS])
     levelled = row[(kind == kinds.HEIGHT_DIFF) & (np.nan_to_num(hi) != np.nan_to_num(ht))[row]]
-    if "type" in columns:
+    if "type" in columns and len(levelled):
         # A long table may repeat the heights of a sight on every row between the same two points.
         pair = numbered(cells.distinct("station")[1], cells.distinct("target")[1])
         levelled = levelled[~np.isin(pair[levelled], pair[row[kinds.among(kind, _SIGHTED)]])]

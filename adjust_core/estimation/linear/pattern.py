@@ -16,8 +16,8 @@ class Pattern:
     """
 
     def __init__(self, later: sparse.csr_matrix, size: np.ndarray, rank: np.ndarray) -> None:
-        self._rank, self._nodes = rank, len(size)
-        self._node = np.repeat(np.arange(len(size)), size)
+        self._rank, self._nodes = rank.astype(np.intp), len(size)
+        self._node = np.repeat(np.arange(len(size), dtype=np.int64), size)
         first = bounds_of(size)[later.indices]
         row_bounds = bounds_of(size[later.indices])
         self._node_rows = ranges(first, size[later.indices]).astype(np.int32)
@@ -39,19 +39,21 @@ class Pattern:
 
     def places(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Where the entries between these unknowns stand."""
-        return self.places_by_rank(self._rank[first], self._rank[second])
-
-    def places_by_rank(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        row, column = np.maximum(first, second).astype(np.intp), np.minimum(first, second).astype(np.intp)
-        row_node, column_node = self._node[row], self._node[column]
-        shift = self._own_shift[column_node]
+        first, second = self._rank.take(first), self._rank.take(second)
+        row, column = np.maximum(first, second), np.minimum(first, second)
+        row_node, column_node = self._node.take(row), self._node.take(column)
+        shift = self._own_shift.take(column_node)
         apart = np.flatnonzero(row_node != column_node)
-        pair = column_node[apart] * np.int64(self._nodes) + row_node[apart]
-        found = np.searchsorted(self._pairs, pair)
-        if (self._pairs[found] != pair).any():
+        shift[apart] = self._shifts(column_node.take(apart) * self._nodes + row_node.take(apart))
+        return self.column_bounds.take(column) + row + shift
+
+    def _shifts(self, pairs: np.ndarray) -> np.ndarray:
+        # Entries that follow each other mostly join the same two nodes, which are then looked up once.
+        starts = np.flatnonzero(np.diff(pairs, prepend=-1))
+        found = np.searchsorted(self._pairs, pairs[starts])
+        if (self._pairs[found] != pairs[starts]).any():
             raise LookupError("an entry outside the pattern of the normal matrix was asked for")
-        shift[apart] = self._shift[found]
-        return self.column_bounds[column] + row + shift
+        return self._shift[found].repeat(np.diff(starts, append=len(pairs)))
 
     def values_of(self, matrix: sparse.spmatrix) -> np.ndarray:
         """The entries of a symmetric matrix that has this pattern, or a part of it."""

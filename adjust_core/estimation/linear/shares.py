@@ -25,19 +25,19 @@ class _Single:
     def __init__(self, design: sparse.csr_matrix, rows: np.ndarray, width: int, pattern: Pattern) -> None:
         self._starts, self._width = design.indptr[rows], width
         self._first, self._second = np.tril_indices(width)
-        unknowns = design.indices[self._slots()]
-        pairs = unknowns[self._first].ravel(), unknowns[self._second].ravel()
-        self.places = pattern.places(*pairs).astype(np.int32).reshape(len(self._first), len(rows))
+        unknowns = design.indices.take(self._slots().T).astype(np.intp)
+        places = pattern.places(unknowns.take(self._first, axis=1).ravel(), unknowns.take(self._second, axis=1).ravel())
+        self.places = places.reshape(len(rows), -1).T.astype(np.int32, order="C")
 
     def _slots(self) -> np.ndarray:
         return self._starts + np.arange(self._width)[:, None]
 
     def normal(self, design: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
-        derivatives = design.data[self._slots()]
+        derivatives = design.data.take(self._slots())
         return derivatives[self._first] * (derivatives * weights[:, 0, 0])[self._second]
 
     def propagated(self, design: sparse.csr_matrix, cofactors: np.ndarray) -> np.ndarray:
-        derivatives = design.data[self._slots()]
+        derivatives = design.data.take(self._slots())
         terms = cofactors * derivatives[self._first] * derivatives[self._second]
         return np.einsum("k,kn->n", np.where(self._first == self._second, 1.0, 2.0), terms)[:, None, None]
 

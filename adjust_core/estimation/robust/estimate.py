@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...common.arrays import filled
 from ..distributions import GlobalTest
 from ..linear.model import Fit, LinearModel
 from .functions import HUBER, weight_function
@@ -55,7 +56,7 @@ class Outcome:
     @cached_property
     def status(self) -> np.ndarray:
         judgement = self.judgement
-        status = np.full(len(judgement.ratio), "ok", object)
+        status = filled(len(judgement.ratio), "ok")
         status[~self.fit.tests.checked] = "unchecked"
         status[(judgement.ratio > 1) | (judgement.failed_whole & self.fit.tests.checked)] = "suspect"
         status[self.left_out] = "outlier"
