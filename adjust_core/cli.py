@@ -114,7 +114,7 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     result = run_adjustment(inputs, settings, log)
     contents: list[Content] = [csv_parts(result._rounded(each)) for each in (result.points, result.residuals)]
     if not arguments.no_report:
-        contents += [result.to_json(), result.to_html()]
+        contents += [result._json_parts(), result.to_html()]
     # An earlier run's causes must not stay beside this result.
     if len(result.causes) or os.path.exists(paths[-1]):
         contents.append(csv_parts(result.causes))

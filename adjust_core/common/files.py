@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 from collections.abc import Iterator, Mapping
-from typing import Any, Union
+from typing import Union
 
 from .errors import InputError
-from .table import Table
 
 Content = Union[str, bytes, Iterator[str]]
 
@@ -41,12 +39,3 @@ def staged(contents: Mapping[str, Content]) -> Iterator[None]:
 def write_files(contents: Mapping[str, Content]) -> None:
     with staged(contents):
         pass
-
-
-def json_text(content: Mapping[str, Any]) -> str:
-    """Tables become lists of rows, with null for what is empty."""
-
-    def plain(value: Any) -> Any:
-        return list(value.rows()) if isinstance(value, Table) else str(value)
-
-    return json.dumps(content, default=plain, ensure_ascii=False, allow_nan=False)

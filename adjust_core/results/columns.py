@@ -209,7 +209,8 @@ def rounded(table: Table, geographic: bool = False) -> Table:
     """
     columns = dict(table.columns)
     for name, column in table.columns.items():
-        if name in COLUMNS and name not in _AS_GIVEN and describe(table, name).type is float:
+        is_a_figure = name in COLUMNS and COLUMNS[name].type is float and name not in _AS_GIVEN
+        if is_a_figure and describe(table, name).type is float:
             decimals = coordinate_decimals(geographic) if name in ("e", "n") else max(6, COLUMNS[name].decimals + 2)
             columns[name] = np.round(np.array(column, float), decimals) + 0.0
     return replace(table, columns=columns)

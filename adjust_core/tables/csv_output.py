@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..common.row_text import Dialect, row_parts
 from ..common.table import Table
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-ROWS_AT_ONCE = 20_000
 PLAIN_NUMBER = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+")
-_NEEDS_CARE = re.compile("[,\"\n\r]|\0['=+@\t-]")
-# Positions and readings keep every digit. For the other figures nine are plenty, and far quicker to write.
+# Positions and readings keep every digit. Of other figures that are not rounded, nine are plenty.
 _EXACT = ("e", "n", "h", "value", "adjusted")
 
 
@@ -38,6 +37,16 @@ def _field(cell: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[,"\n\r]', text) else text
 
 
+def _are_plain_texts(cells: list[Any]) -> bool:
+    try:
+        text = "\0" + "\0".join(cells)
+    except TypeError:
+        return False
+    return not any(mark in text for mark in ',"\n\r') and not any(
+        start in text and f"\0{start}" in text for start in ("'", *FORMULA_STARTS)
+    )
+
+
 def _fields(name: str, column: Any) -> list[str]:
     if isinstance(column, np.ndarray) and column.dtype.kind == "f":
         values, index = np.unique(np.where(np.isnan(column), np.inf, column), return_inverse=True)
@@ -45,7 +54,7 @@ def _fields(name: str, column: Any) -> list[str]:
         texts[np.isinf(values)] = ""
         return texts[index].tolist()
     cells = column.tolist() if isinstance(column, np.ndarray) else column
-    if set(map(type, cells)) == {str} and not _NEEDS_CARE.search("\0" + "\0".join(cells)):
+    if _are_plain_texts(cells):
         return cells
     fields = {cell: _field(cell) for cell in set(cells)}
     return list(map(fields.__getitem__, cells))
@@ -54,9 +63,8 @@ def _fields(name: str, column: Any) -> list[str]:
 def csv_parts(table: Table) -> Iterator[str]:
     """The text in pieces, so that a large table never stands in memory whole."""
     yield ",".join(map(_field, table.columns)) + "\n"
-    for first in range(0, len(table), ROWS_AT_ONCE):
-        columns = [_fields(name, column[first : first + ROWS_AT_ONCE]) for name, column in table.columns.items()]
-        yield "\n".join(map(",".join, zip(*columns))) + "\n"
+    commas = ["", *[","] * len(table.columns)]
+    yield from row_parts(table, Dialect(commas, "\n", "", _fields, _EXACT.__contains__))
 
 
 def csv_text(table: Table) -> str:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ...common.files import json_text
+from ...common.json_output import json_parts
 from ...common.table import Table
 from ...common.version import __version__
 from ...results import normals_file
@@ -57,9 +58,12 @@ class Result(Adjusted):
         return rounded(table, self._adjusted.geographic)
 
     def to_json(self) -> str:
+        return "".join(self._json_parts())
+
+    def _json_parts(self) -> Iterator[str]:
         crs = self._adjusted.mapped.crs
         tables = ("causes", "points", "residuals", "relative_ellipses", "orientations", "groups", "parameters")
-        return json_text(
+        return json_parts(
             {
                 "format": JSON_FORMAT,
                 "version": __version__,

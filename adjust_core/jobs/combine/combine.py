@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...common.errors import InputError
-from ...common.files import json_text
+from ...common.json_output import json_text
 from ...common.log import Log
 from ...common.options import choice, option, validate
 from ...common.table import Table
