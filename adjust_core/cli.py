@@ -110,8 +110,7 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     if arguments.normals and os.path.realpath(arguments.normals) in map(os.path.realpath, paths):
         raise InputError(f"--normals would overwrite the result {arguments.normals}. Choose another name.")
     log = Log(_show, naming=FLAGS)
-    inputs = Inputs.of(points, arguments.observations, settings, log, **others)
-    result = run_adjustment(inputs, settings, log)
+    result = run_adjustment(Inputs.of(points, arguments.observations, settings, log, **others), settings, log)
     contents: list[Content] = [csv_parts(result._rounded(each)) for each in (result.points, result.residuals)]
     if not arguments.no_report:
         contents += [result._json_parts(), result.to_html()]

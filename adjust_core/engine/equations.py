@@ -177,7 +177,7 @@ def predict(geometry: Geometry, observations: Observations) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         for kind in kinds.present(observations.kind):
             rows = np.flatnonzero(observations.kind == kind)
-            values[rows] = EQUATIONS[kind](geometry, observations.take(rows)).value
+            values[rows] = EQUATIONS[kind](geometry, observations.for_equations(rows)).value
     return values
 
 
@@ -187,7 +187,7 @@ def gradients_of(geometry: Geometry, observations: Observations, rows: np.ndarra
     with np.errstate(divide="ignore", invalid="ignore"):
         for kind in kinds.present(observations.kind[rows]):
             own = rows[observations.kind[rows] == kind]
-            for end, gradient in enumerate(EQUATIONS[kind](geometry, observations.take(own)).gradients):
+            for end, gradient in enumerate(EQUATIONS[kind](geometry, observations.for_equations(own)).gradients):
                 gradients[end, own] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
     return gradients
 

@@ -80,7 +80,7 @@ class Linearisation:
         layouts, ends = [], observations.ends
         for kind in kinds.present(observations.kind[self.usable]):
             rows = np.flatnonzero(self.usable & (observations.kind == kind))
-            sights = self.causes.observations.take(rows)
+            sights = self.causes.observations.for_equations(rows)
             plan, height = self.network.dimensions[rows[0]]
             # On the ellipsoid the height of a point changes even its directions and distances a little.
             axes = slice(0 if plan else 2, 3 if height or self.network.earth.curved else 2)

@@ -86,10 +86,10 @@ def as_solution(attempt: Attempt) -> Solution:
     return Solution(attempt.problem, attempt.outcome, Reweighting.none(attempt.problem), Inquiry(network, network))
 
 
-def solve_with_causes(network: Network, log: Log, may_correct: bool = True) -> Solution:
+def solve_with_causes(network: Network, log: Log) -> Solution:
     """The causes come before the variance components, which would swallow them."""
     weight_function(method_of(network.settings))
-    return _reweighted(*inquire(network, may_correct and network.settings.estimator == "automatic", log), log)
+    return _reweighted(*inquire(network, network.settings.estimator == "automatic", log), log)
 
 
 def _reweighted(attempt: Attempt, inquiry: Inquiry, log: Log) -> Solution:

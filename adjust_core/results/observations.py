@@ -140,16 +140,14 @@ def residual_table(
 def _sources(network: Network) -> dict[str, np.ndarray]:
     """Where each observation stands in its table. Those of field files have their own columns file and line."""
     observations = network.observations
-    table, row = np.full((2, len(observations)), None, object)
+    table, row = np.full(len(observations), None, object), np.zeros(len(observations), int)
     for number, source in enumerate(network.sources):
         if source.places is None:
             own = observations.table == number
             rows = observations.row[own]
-            table[own], row[own] = (
-                source.name,
-                rows + 1 if source.row_numbers is None else np.asarray(source.row_numbers)[rows],
-            )
-    return {"source_table": table, "source_row": row}
+            table[own] = source.name
+            row[own] = rows + 1 if source.row_numbers is None else np.asarray(source.row_numbers)[rows]
+    return {"source_table": table, "source_row": row if row.all() else np.where(row > 0, row, None)}
 
 
 def _share_in_coordinates(solution: Solution) -> np.ndarray:

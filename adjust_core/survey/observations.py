@@ -15,7 +15,17 @@ from . import kinds
 NO_POINT = -1
 # The note of the distance that places an azimuth mark.
 NOMINAL = "nominal: the mark only gives a direction"
+_IN_EQUATIONS = ("kind", "station", "target", "backsight", "value", "hi", "ht", "face", "enabled")
+_NOT_KEPT = np.zeros(0)
 _OFTEN_EMPTY = ("backsight", "sigma_ppm", "hi", "ht", "length", "setup", "face", "group", "note", "table", "instrument")
+
+
+def _taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A column that is held as one value stays so."""
+    if column.strides != (0,):
+        return column[rows]
+    count = np.count_nonzero(rows) if rows.dtype == bool else len(rows)
+    return np.broadcast_to(column[:1], count) if count else column[rows]
 
 
 @dataclass(frozen=True)
@@ -80,11 +90,12 @@ class Observations:
         return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
     def take(self, rows: np.ndarray) -> Observations:
-        count = np.count_nonzero(rows) if rows.dtype == bool else len(rows)
-        columns = (getattr(self, each.name) for each in fields(self))
-        return Observations(
-            *(np.broadcast_to(each[:1], count) if count and each.strides == (0,) else each[rows] for each in columns)
-        )
+        return Observations(*(_taken(getattr(self, each.name), rows) for each in fields(self)))
+
+    def for_equations(self, rows: np.ndarray) -> Observations:
+        """These rows, with only the columns that an observation equation reads."""
+        others = dict.fromkeys((each.name for each in fields(self) if each.name not in _IN_EQUATIONS), _NOT_KEPT)
+        return Observations(**others, **{name: _taken(getattr(self, name), rows) for name in _IN_EQUATIONS})
 
     def compact(self) -> Observations:
         """Most surveys leave half of the columns empty. Held as one value each, they take no memory and no time."""

@@ -21,6 +21,11 @@ from .tree import EliminationTree, Front
 VANISHED = 1e-14
 # A solve spends microseconds on a front, so it looks only now and then whether it was cancelled.
 FRONTS_BETWEEN_TICKS = 64
+# In bytes; about that of 25,000 points.
+LARGE_FACTOR = 100_000_000
+
+# A front's columns of L: the triangle on its own unknowns, and the rectangle on its boundary.
+Panel = tuple[np.ndarray, np.ndarray]
 
 
 class Cholesky:
@@ -30,14 +35,30 @@ class Cholesky:
     ask what is wrong. `pivots` is each unknown's pivot over its diagonal entry, and 0 where it is held.
     """
 
-    @small_blocks()
     def __init__(self, tree: EliminationTree, normal: np.ndarray) -> None:
-        self.tree = tree
+        self.tree, self._normal = tree, normal
+        self._panels: list[Panel] | None
+        self._panels, self.pivots = self._factorise()
+
+    @property
+    def panels(self) -> list[Panel]:
+        if self._panels is None:
+            self._panels = self._factorise()[0]
+        return self._panels
+
+    def spare_memory(self) -> None:
+        """Drop a large factor that is unlikely to be needed again. If it is, it is computed anew."""
+        if sum(top.nbytes + below.nbytes for top, below in self._panels or ()) > LARGE_FACTOR:
+            self._panels = None
+
+    @small_blocks()
+    def _factorise(self) -> tuple[list[Panel], np.ndarray]:
+        tree, normal = self.tree, self._normal
         diagonal = normal[tree.pattern.diagonal][tree.order]
         diagonal[diagonal <= 0] = diagonal.max(initial=0.0) or 1.0
         pivots = np.empty(tree.count)
         updates: dict[int, np.ndarray] = {}
-        self.panels: list[tuple[np.ndarray, np.ndarray]] = []
+        panels: list[Panel] = []
         for number, front in enumerate(tree.fronts):
             tree.tick()
             size, own = len(front.indices), front.stop - front.start
@@ -51,8 +72,8 @@ class Cholesky:
                 with threads_for(size, own):
                     below = dtrsm(1.0, top, dense[own:, :own], side=1, lower=1, trans_a=1)
                     updates[number] = dsyrk(-1.0, below, 1.0, dense[own:, own:], lower=1)
-            self.panels.append((top, below))
-        self.pivots = pivots[tree.rank]
+            panels.append((top, below))
+        return panels, pivots[tree.rank]
 
     @small_blocks()
     def solve(self, right: np.ndarray) -> np.ndarray:
@@ -99,7 +120,7 @@ class Cholesky:
                 passed_up[number] = reached, dense[len(top) :] - dgemm(1.0, solved, below, trans_b=1).T
         return result
 
-    def _steps(self, direction: int) -> Iterator[tuple[Front, tuple[np.ndarray, np.ndarray]]]:
+    def _steps(self, direction: int) -> Iterator[tuple[Front, Panel]]:
         for count, step in enumerate(zip(self.tree.fronts[::direction], self.panels[::direction])):
             if count % FRONTS_BETWEEN_TICKS == 0:
                 self.tree.tick()

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-LEAF_UNKNOWNS = 100
+# A part is cut until it has no more unknowns than the first figure. A whole network is not cut below the second.
+LEAF_UNKNOWNS, SMALL_NETWORK = 80, 200
 LANDMARKS = 4
 
 
@@ -24,7 +25,7 @@ def dissect(
     `size` counts each node's unknowns. `position` holds a row of coordinates per node, with NaN where there is none.
     """
     count = len(size)
-    if size.sum() <= 2 * LEAF_UNKNOWNS:
+    if size.sum() <= SMALL_NETWORK:
         return np.arange(count), np.array([0, count] if count else [0])
     # A reference station that sees everything would sit in every separator, so it goes last.
     hub = np.diff(graph.indptr) > max(100, 5 * np.sqrt(count))

@@ -108,7 +108,8 @@ class EliminationTree:
             within[indices] = np.arange(len(indices))
             entries = slice(column_bounds[start], column_bounds[stop])
             columns = np.arange(0, (stop - start) * len(indices), len(indices)).repeat(heights[start:stop])
-            front = Front(start, stop, indices, entries, within[rows[entries]] + columns)
+            cells = (within[rows[entries]] + columns).astype(np.min_scalar_type(len(indices) * (stop - start)))
+            front = Front(start, stop, indices, entries, cells)
             for child, _ in inherited[number]:
                 front.children.append(child)
                 fronts[child].in_parent = within[fronts[child].boundary].astype(np.intp)

@@ -70,6 +70,8 @@ class Adjusted:
         _say_what_is_renamed(network, log)
         if not planned:
             compare_check_points(network.points, points.shift, points.semi_major, points.sd_height, log)
+        # The tables that are still to come read the inverse, and not the factor.
+        solution.outcome.fit.normals.factor.spare_memory()
 
     @cached_property
     def _lines(self) -> Lines:

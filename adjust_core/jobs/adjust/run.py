@@ -63,19 +63,21 @@ def adjust(
 
 def run_adjustment(inputs: Inputs, settings: Settings, log: Log) -> Result:
     refuse_unreadable(settings)
-    reading = Reading(inputs, settings, log)
+    reading, pairs, sources = Reading(inputs, settings, log), inputs.pairs, inputs.listed()
+    # The cells of a large file take as much memory as its network.
+    del inputs
     log.reach(0.1)
-    result = Result(solve_checked(reading, log), log, pairs=inputs.pairs, sources=inputs.listed())
+    result = Result(solve_checked(reading, log), log, pairs=pairs, sources=sources)
     log.reach(0.9)
     return result
 
 
-def solve_checked(reading: Reading, log: Log, may_correct: bool = True) -> Solution:
+def solve_checked(reading: Reading, log: Log) -> Solution:
     """Solve, and look for the cause if that fails or fits badly."""
     network = reading.network
     check_input(network, log)
     try:
-        solution = solve_with_causes(network, log, may_correct)
+        solution = solve_with_causes(network, log)
     except NetworkError as error:
         if error.code in ("no-convergence", "ill-conditioned", "no-approximation", "coincident"):
             reading.question(log)
