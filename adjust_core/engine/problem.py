@@ -27,6 +27,9 @@ from .placing import given_geometry
 from .sigmas import SigmaModel
 from .vertical import with_heights_and_geoid
 
+# What is still to be allocated once the problem stands. A search or a reweighting compares several solutions.
+BYTES_PER_OBSERVATION, FACTORS_AT_ONCE = 400, 3
+
 
 class Problem:
     """`model` is always linearised at `state`; a solution is the state plus a fit's correction.
@@ -65,7 +68,9 @@ class Problem:
         design, misclosure = self.linearisation.at(self.state)
         self.log.tick()
         tree = EliminationTree.of_model(design, covariance, *self.linearisation.nodes(self.start), self.log.tick)
-        require_memory(tree.bytes_needed() + 1000 * len(misclosure))
+        settings = self.network.settings
+        is_plain = settings.estimator == "least-squares" and settings.reweight == "none"
+        require_memory(tree.bytes_needed(1 if is_plain else FACTORS_AT_ONCE) + BYTES_PER_OBSERVATION * len(misclosure))
         enabled = self.network.observations.enabled
         return LinearModel(design, misclosure, covariance, enabled, tree, self.datum.at(self.state.geometry))
 

@@ -119,10 +119,10 @@ class EliminationTree:
             fronts.append(front)
         return fronts
 
-    def bytes_needed(self) -> int:
-        """Memory for two factors and the largest fronts in work."""
+    def bytes_needed(self, factors: int) -> int:
+        """Memory for so many factors, and the largest fronts in work."""
         panels = sum(len(front.indices) * (front.stop - front.start) for front in self.fronts)
-        return 8 * (2 * panels + 4 * max((len(front.indices) for front in self.fronts), default=0) ** 2)
+        return 8 * (factors * panels + 4 * max((len(front.indices) for front in self.fronts), default=0) ** 2)
 
 
 def _to_later_nodes(graph: sparse.csr_matrix, rank: np.ndarray) -> sparse.csr_matrix:
