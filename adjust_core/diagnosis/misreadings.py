@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, product
 
 import numpy as np
 
@@ -16,52 +17,79 @@ from ..survey import kinds
 from ..survey.network import Network
 from ..tables.angles import in_radians
 
+# In the terms of `misfit`: below the first, the input fits well enough; above the second, no reading does.
+FITS, HOPELESS = 2.0, 8.0
+# Another reading must lower the misfit by so much, and by this factor.
+FAR_BETTER = 1.5
+# How far the neighbouring zones of UTM and of the Gauss-Krüger grids lie apart, in degrees of longitude.
+ZONE_WIDTHS = (6, 3)
+# In mm, mgon or arc seconds. No instrument is as good.
+TINY_SIGMA = 0.03
+
+# The finding's code, its message, and the network as it would then be read.
+Reading = tuple[str, str, Network]
+
 
 def find_misreading(draft: Network, unit_of_table: Sequence[str], network: Network, log: Log) -> None:
     """Log an error if some other reading fits far better. `draft` has the angles as written."""
     own = misfit(network, log)
-    if own < 2:
+    if own < FITS:
         return
+    readings = chain(
+        _swapped_axes(network),
+        _other_angle_units(draft, unit_of_table, log),
+        _other_length_units(network),
+        _other_zones(network),
+    )
     found = []
-    for code, message, other in _other_readings(draft, unit_of_table, network, log):
+    for code, message, other in readings:
         try:
             loss = misfit(other, log)
-            # Smaller lengths have smaller residuals whatever is wrong. They must do better than larger sigmas would.
-            values = network.observations.value, (other if code == "length-unit" else network).observations.value
-            shrunk = np.divide(*values, out=np.ones(len(values[0])), where=np.abs(values[1]) > 0).clip(min=1)
-            if code != "length-unit" or loss < misfit(network, log, np.nan_to_num(shrunk, nan=1.0)) - 1.5:
+            if code != "length-unit" or loss < _misfit_with_larger_sigmas(network, other, log) - FAR_BETTER:
                 found.append((loss, code, message))
         except AdjustmentError as error:
             if error.code == "cancelled":
                 raise
     loss, code, message = min(found, default=(np.inf, "", ""))
-    if loss < min(own - 1.5, own / 1.5, 8):
+    if loss < min(own - FAR_BETTER, own / FAR_BETTER, HOPELESS):
         log.error(code, message, code)
 
 
-def _other_readings(
-    draft: Network, unit_of_table: Sequence[str], network: Network, log: Log
-) -> Iterator[tuple[str, str, Network]]:
-    observations, points = network.observations, network.points
+def _misfit_with_larger_sigmas(network: Network, other: Network, log: Log) -> float:
+    """Smaller lengths have smaller residuals whatever is wrong. They must do better than larger sigmas would."""
+    before, after = network.observations.value, other.observations.value
+    shrunk = np.divide(before, after, out=np.ones(len(before)), where=np.abs(after) > 0).clip(min=1)
+    return misfit(network, log, np.nan_to_num(shrunk, nan=1.0))
+
+
+def _swapped_axes(network: Network) -> Iterator[Reading]:
+    points = network.points
     if points.has[:, 0].sum() > 1:
         message = (
             "East and north look swapped: the observations fit the points only with e and n exchanged (or the angles "
             "run anticlockwise). x is east and y north here; if yours are not, set COLUMNS to e=y; n=x."
         )
         yield "swapped-axes", message, replace(network, points=replace(points, given=points.given[:, [1, 0, 2]]))
-    bare = draft.observations.angular & (draft.observations.unit == units.UNSTATED)
-    for unit in ("gon", "degrees", "packed") if bare.any() else ():
+
+
+def _other_angle_units(draft: Network, unit_of_table: Sequence[str], log: Log) -> Iterator[Reading]:
+    if not (draft.observations.angular & (draft.observations.unit == units.UNSTATED)).any():
+        return
+    for unit in ("gon", "degrees", "packed"):
         trial = log.quiet()
         other = in_radians(draft, [unit] * len(unit_of_table), trial)
         if set(unit_of_table) != {unit} and not trial.errors:
             yield "angle-unit", f"The angles fit only if their unit is {unit}. Set ANGLE_UNIT to {unit}.", other
+
+
+def _other_length_units(network: Network) -> Iterator[Reading]:
+    observations, points = network.observations, network.points
     lengths = observations.are(*kinds.DISTANCES, kinds.HEIGHT_DIFF, kinds.DE, kinds.DN)
+    if not (lengths.any() and _has_other_scale(network)):
+        return
     in_feet = abs(network.earth.length_unit / units.FOOT - 1) < 0.01
-    for name, size in (
-        (("metres" if in_feet else "feet", 1 / units.FOOT if in_feet else units.FOOT), ("mm", 0.001), ("km", 1000))
-        if lengths.any() and _has_other_scale(network)
-        else ()
-    ):
+    other_system = ("metres", 1 / units.FOOT) if in_feet else ("feet", units.FOOT)
+    for name, size in (other_system, ("mm", 0.001), ("km", 1000)):
         scaled = replace(observations, value=np.where(lengths, observations.value * size, observations.value))
         if name in ("metres", "feet"):
             scaled = replace(scaled, hi=scaled.hi * size, ht=scaled.ht * size)
@@ -73,6 +101,23 @@ def _other_readings(
         if name in ("metres", "feet") and points.has[:, 1].any():
             heights = replace(points, given=points.given * [1, 1, size])
             yield "length-unit", message, replace(network, observations=scaled, points=heights)
+
+
+def _other_zones(network: Network) -> Iterator[Reading]:
+    """A wrong zone turns the points about the Earth's axis. Only geocentric vectors can tell."""
+    observations = network.observations
+    if not (network.earth.curved and len(observations.vectors) and network.points.has[:, 0].sum() > 1):
+        return
+    dx, dy = observations.vectors[:, 0], observations.vectors[:, 1]
+    for width, (side, sign) in product(ZONE_WIDTHS, (("west", 1), ("east", -1))):
+        value = observations.value.copy()
+        turned = (value[dx] + 1j * value[dy]) * np.exp(1j * np.radians(sign * width))
+        value[dx], value[dy] = turned.real, turned.imag
+        message = (
+            f"The GNSS vectors fit the coordinates only if the points lie {width}° further {side} than CRS puts them. "
+            f"It is probably that of another zone: set CRS to the zone {width}° to the {side}."
+        )
+        yield "zone", message, replace(network, observations=replace(observations, value=value))
 
 
 def _has_other_scale(network: Network) -> bool:
@@ -89,7 +134,7 @@ def check_sigma_units(network: Network, log: Log) -> None:
     small = [
         kinds.NAME[kind]
         for kind in np.unique(observations.kind[bare])
-        if np.median(written[bare & (observations.kind == kind)]) < 0.03
+        if np.median(written[bare & (observations.kind == kind)]) < TINY_SIGMA
     ]
     if small and set(small) - set(kinds.NAME[list(kinds.AZIMUTHS)]):
         log.warn(

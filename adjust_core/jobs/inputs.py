@@ -164,7 +164,7 @@ class Reading:
         return ordered(is_north_first(lambda first, own: self._read(ordered(first), True, own)[2], names, log))
 
     def question(self, log: Log) -> None:
-        """Log an error if other units or axes would fit far better."""
+        """Log an error if other units, axes or zones would fit far better."""
         find_misreading(self._draft, self._units, self.network, log)
 
 

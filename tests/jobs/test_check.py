@@ -1,9 +1,11 @@
 """The check of a survey: everything at once, solvable or not."""
 
+from pathlib import Path
+
 import pytest
 from surveys import Flat, edited, lattice, plan_grid
 
-from adjust_core import Settings, Table
+from adjust_core import AdjustmentError, Settings, Table, adjust
 from adjust_core.common.log import Log
 from adjust_core.jobs.check import check
 from adjust_core.jobs.inputs import Inputs
@@ -83,6 +85,14 @@ def test_wrong_units_and_axes():
         edited(bare, value=[row["value"] / (0.3048 if row["type"] == "distance" else 1) for row in world.rows]),
         "length-unit",
     )
+
+
+@pytest.mark.parametrize(("crs", "side"), [("EPSG:25833", "west"), ("EPSG:25831", "east")])
+def test_vectors_tell_the_neighbouring_zone(crs, side):
+    folder = Path(__file__).parents[2] / "examples" / "gnss"
+    files = [folder / "vectors.csv", folder / "sights.csv"]
+    with pytest.raises(AdjustmentError, match=f"zone 6° to the {side}"):
+        adjust(None, files, Settings(crs=crs, estimator="automatic"), control=folder / "control.csv")
 
 
 def test_one_point_with_swapped_coordinates():
