@@ -48,6 +48,7 @@ class Search:
     terms: Terms
     squares: float
     dof: int | None
+    most_members: int = MOST_MEMBERS
     _costs: dict[Explanation, tuple[float, int | None]] = field(default_factory=dict)
     _added: dict[Explanation, np.ndarray] = field(default_factory=dict)
     _ends: list[Explanation] = field(default_factory=list)
@@ -100,7 +101,7 @@ class Search:
     def improved(self, start: Iterable[int], barred: int | None = None) -> Explanation:
         """Add the best hypothesis and drop those that it outdates, while that pays."""
         members = self.pruned(start)
-        while len(members) < MOST_MEMBERS:
+        while len(members) < self.most_members:
             costs = self.costs_with_one_more(members).copy()
             if barred is not None:
                 costs[barred] = math.inf
@@ -119,7 +120,7 @@ class Search:
         """From several starts. Then each member is exchanged in turn, since it may have stood in for a later one."""
         beginnings = [(), *([each] for each in self.first_choices()), *starts]
         best = min((self.improved(each) for each in beginnings), key=lambda each: round(self.cost(each), 3))
-        while len(best) < MOST_MEMBERS:
+        while len(best) < self.most_members:
             others = [self.improved(_without(best, member), barred=member) for member in best]
             cheaper = [each for each in others if self.cost(each) < self.cost(best) - 1e-3]
             if not cheaper:

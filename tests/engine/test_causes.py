@@ -244,3 +244,12 @@ def test_a_base_is_one_setup_without_session_labels():
 def test_a_loop_on_one_backsight_is_unchecked():
     result = adjusted(surveyed("loop-traverse"))
     assert {row["trust"] for row in result.points.rows() if row["role"] == "new"} == {"unchecked"}
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_many_small_mistakes_do_not_hide_behind_each_other(seed):
+    mistakes = "; ".join(["instrument-height=0.03 m", "target-height=0.04 m"] * 5)
+    survey = surveyed("loop-traverse", size=60, seed=seed, rounds=2, mistakes=mistakes)
+    result = adjusted(survey)
+    assert worst_in_sigmas(result, truth_of(survey)) > 10
+    assert worst_in_sigmas(result, truth_of(survey), trusted_only=True) < 4.5

@@ -115,6 +115,18 @@ def test_a_sight_without_a_distance_does_not_stop_the_job(tmp_path):
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="no reference data")
+def test_neglected_curvature_is_not_corrected_as_many_instrument_heights():
+    path = SHARED / "reference" / "formats" / "rw5" / "Trav_19leg.rw5"
+    flat, curved = (adjust(None, path, Settings(estimator="automatic", curvature=each)) for each in (False, True))
+    assert "applied" not in flat.causes.cells("state")
+    assert "many-mistakes" in {finding.code for finding in flat.findings}
+    apart = np.abs(flat.points["h"] - curved.points["h"]) * 304.8
+    trusted = flat.points["trust"] == "ok"
+    assert np.nanmax(apart) > 20
+    assert (apart <= 3 * flat.points["sd_h"])[trusted].all()
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="no reference data")
 def test_real_files():
     folder = SHARED / "reference" / "formats"
     for name in ("rw5/Trav_19leg.rw5", "jobxml/total-station.jxl"):

@@ -12,7 +12,7 @@ from scipy import sparse
 from ...earth.base import Geometry
 from ...estimation.distributions import chi2
 from ...estimation.evidence import Hypotheses
-from ...estimation.explanations import Explanation, Search, Terms
+from ...estimation.explanations import MOST_MEMBERS, Explanation, Search, Terms
 from ...estimation.linear.model import Fit, LinearModel
 from ...survey.causes import CONTROL, READING, Cause
 from ..equations import sight_lengths
@@ -87,9 +87,9 @@ class Examination:
     def _figures(self, name: str) -> np.ndarray:
         return np.array([getattr(cause, name) for cause in self.causes], float)
 
-    def search(self) -> Search:
+    def search(self, most_members: int = MOST_MEMBERS) -> Search:
         """Over the whole catalogue at once."""
-        return Search(self.evidence, self.terms, float(self.fit.squares.sum()), self.fit.dof)
+        return Search(self.evidence, self.terms, float(self.fit.squares.sum()), self.fit.dof, most_members)
 
     def leaving_out(self, left_out: np.ndarray) -> Explanation:
         """The explanation that leaves out these observations, as far as they are readings of the catalogue."""

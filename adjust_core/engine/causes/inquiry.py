@@ -47,7 +47,7 @@ class Inquiry:
 
     `doubt` is how far, in plan and in height, another explanation would move each point, in metres.
     `explains_all` says that one or two mistakes account for the whole misfit. `less_likely` has what else could
-    stand in for a clear cause.
+    stand in for a clear cause. A `crowd` of further small mistakes would explain the rest of the misfit.
     """
 
     booked: Network
@@ -61,6 +61,7 @@ class Inquiry:
     places_passed_over: int = 0
     explains_all: bool = False
     less_likely: dict[Cause, list[Mistake]] = field(default_factory=dict)
+    crowd: list[Mistake] = field(default_factory=list)
 
     @property
     def left_in(self) -> bool:
@@ -165,7 +166,15 @@ def _reported(inquiry: Inquiry, found: Found, correct: bool) -> Inquiry:
         proposed=proposed,
         ties=ties,
         places_passed_over=found.places_passed_over,
+        crowd=_beyond(found.crowd, {examination.causes[each].key for each in chosen.union(*found.rivals)}),
     )
+
+
+def _beyond(crowd: Found | None, known: set[tuple[object, ...]]) -> list[Mistake]:
+    """The crowd's mistakes that are not `known`, the gravest first."""
+    mistakes = crowd.examination.mistakes(crowd.chosen, crowd.variance_factor).values() if crowd else ()
+    further = [each for each in mistakes if each.cause.kind != READING and each.cause.key not in known]
+    return sorted(further, key=lambda each: -round(each.statistic, 3))
 
 
 def _stand_ins(found: Found, member: int) -> list[Mistake]:
@@ -241,6 +250,8 @@ def _doubt(attempt: Attempt, examined: Examined, inquiry: Inquiry, correct: bool
         ]
         if correct and not _holds_control(inquiry):
             result = others[0]
+    if found is not None and (crowd := found.crowd):
+        others += [crowd.examination.places(each) for each in (crowd.chosen, *_strong(crowd, crowd.rivals))]
     doubt = np.zeros((count, 2))
     for other in others:
         shift = np.nan_to_num(result.shift_from(result.at_coordinates(other.coordinates[:count])))
@@ -249,6 +260,11 @@ def _doubt(attempt: Attempt, examined: Examined, inquiry: Inquiry, correct: bool
             free = attempt.problem.datum.members.any(axis=0)[[0, 0, 1]] & attempt.problem.network.observed[:, [0, 0, 1]]
             shift -= free * [np.median(each[own]) if own.any() else 0.0 for each, own in zip(shift.T, free.T)]
         doubt = np.maximum(doubt, np.column_stack([np.hypot(shift[:, 0], shift[:, 1]), np.abs(shift[:, 2])]))
+    if found is not None and found.crowd:
+        # So many mistakes combine in more ways than can be tried, so a point shares the doubt of its stations.
+        observations = attempt.problem.network.observations
+        sights = observations.enabled & (observations.target >= 0)
+        np.maximum.at(doubt, observations.target[sights], doubt[observations.station[sights]])
     for renamed in inquiry.renamings:
         own = renamed.doubt[:count]
         doubt[: len(own)] = np.maximum(doubt[: len(own)], own)

@@ -30,6 +30,7 @@ TELLING = 2.5
 # Odds of 50 to 1.
 RUNNER_UP = 2 * TIE
 SEVERAL_READINGS = 2
+LARGEST_CROWD = 40
 MOST_RELINEARISATIONS, MOST_TRIALS = 4, 5
 # A cause that explains this share of what the best explanation does may lose by the linearisation alone.
 PROMISING = 0.8
@@ -40,6 +41,8 @@ class Found:
     """`chosen` is the explanation to follow, and `rivals` are as good. `cost` is None after a search by places.
 
     The `runners_up` are less likely, but not so unlikely that a surveyor could sign against them.
+    A `crowd` explains the whole by more mistakes than can be believed. They may as well stand for one fault of the
+    model, such as the Earth's curvature, so they are never corrected; but they say how far the points are in doubt.
     """
 
     examination: Examination
@@ -50,6 +53,7 @@ class Found:
     places_passed_over: int = 0
     groups_rescaled: bool = False
     runners_up: list[Explanation] = field(default_factory=list)
+    crowd: Found | None = None
 
 
 def search(problem: Problem, outcome: Outcome) -> Found | None:
@@ -59,28 +63,34 @@ def search(problem: Problem, outcome: Outcome) -> Found | None:
     if not (outcome.fit.dof or outcome.left_out.any()) or (checked > ALWAYS_UP_TO and not amiss):
         return None
     scale = judge(outcome.fit, replace(outcome.rules, small_groups_apart=True)).scale
-    if checked <= WHOLE_UP_TO and 2 * checked * problem.linearisation.count <= BUDGET:
-        found = _whole(problem, outcome.left_out, scale)
-        if len(found.chosen) < MOST_MEMBERS:
-            return found
-    return _by_places(problem, outcome, scale)
+    if checked > WHOLE_UP_TO or 2 * checked * problem.linearisation.count > BUDGET:
+        return _by_places(problem, outcome, scale)
+    whole = _whole(problem, outcome.left_out, scale, MOST_MEMBERS)
+    if len(whole.chosen) < MOST_MEMBERS:
+        return whole
+    found = _by_places(problem, outcome, scale)
+    if 2 * whole.examination.count(whole.chosen, READING) > len(whole.chosen):
+        return found
+    # Many single errors show at their places, but many small mistakes of setups hide each other there.
+    crowd = _whole(problem, outcome.left_out, scale, LARGEST_CROWD)
+    return replace(found or Found(crowd.examination, (), []), crowd=crowd)
 
 
-def _whole(problem: Problem, left_out: np.ndarray, scale: np.ndarray) -> Found:
-    best = _at(problem, problem, left_out, scale)
+def _whole(problem: Problem, left_out: np.ndarray, scale: np.ndarray, most: int) -> Found:
+    best = _at(problem, problem, left_out, scale, most)
     tried: set[frozenset[object]] = set()
     for _ in range(MOST_RELINEARISATIONS):
         trials = _trials(best, tried)
         if not trials:
             break
-        nearer = _at(problem, trials[0], left_out, scale)
+        nearer = _at(problem, trials[0], left_out, scale, most)
         if not best.examination.is_bent(best.chosen) and (nearer.cost or 0.0) >= (best.cost or 0.0):
             break
         best = nearer
     return best
 
 
-def _at(root: Problem, at: Problem, left_out: np.ndarray, scale: np.ndarray) -> Found:
+def _at(root: Problem, at: Problem, left_out: np.ndarray, scale: np.ndarray, most: int) -> Found:
     """With the given sigmas; and with each group's own scatter, if that is the likelier account."""
     model, everywhere = without_causes(root, at), np.ones(len(root.network.points), bool)
     used = scale[model.enabled]
@@ -89,7 +99,7 @@ def _at(root: Problem, at: Problem, left_out: np.ndarray, scale: np.ndarray) -> 
         fit = replace(model, covariance=model.covariance.scaled(factor)).solve()
         examination = Examination(root, at, fit, everywhere, fit.tests.checked & model.enabled)
         rescaling = float(fit.redundancy @ np.log(factor**2)) + (WRONG_SIGMAS if found else 0.0)
-        whole = examination.search()
+        whole = examination.search(most)
         before = examination.leaving_out(left_out)
         chosen, rivals = _choose(
             examination, whole, list(range(len(examination.causes))), before, _applied(examination)
@@ -123,7 +133,7 @@ def _choose(
     before = tuple(own[each] for each in before)
     starts = [
         [own[each] for each in start],
-        before if len(before) < MOST_MEMBERS else (),
+        before if len(before) < search.most_members else (),
         *_pairs_of_control(examination, search, numbers),
     ]
     best = search.best(starts)

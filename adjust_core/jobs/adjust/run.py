@@ -11,6 +11,7 @@ from ...common.errors import InputError, NetworkError
 from ...common.log import Log
 from ...diagnosis import points as point_checks
 from ...diagnosis.closures import check_closures
+from ...diagnosis.crowd import warn_of_crowd
 from ...diagnosis.frames import check_frames, missing_crs
 from ...diagnosis.misreadings import check_sigma_units
 from ...diagnosis.model import check_model
@@ -102,6 +103,7 @@ def solve_checked(reading: Reading, log: Log) -> Solution:
     point_checks.coincident(network, solution.state.geometry, log)
     check_model(solution, log)
     check_circles(solution, log)
+    warn_of_crowd(solution, log)
     log.tick()
     unexplained = solution.outcome.global_test.too_large and not solution.inquiry.proposed
     if unexplained and len(network.observations) <= CLOSURES_UP_TO:
