@@ -15,6 +15,8 @@ from .common.options import options_of
 from .common.version import __version__
 from .survey.settings import Settings
 
+_REPORT = ("result.json", "report.html")
+_RESULTS = ("points.csv", "residuals.csv", "causes.csv", *_REPORT)
 _OTHER_TABLES = ("correlations", "decisions", "control", "instruments", "pairs")
 FLAGS = Naming({name.upper(): f"--{name.replace('_', '-')}" for name in (*options_of(Settings), *_OTHER_TABLES)})
 
@@ -42,12 +44,11 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"netadjust {__version__}")
     for name, (described, default) in options_of(Settings).items():
         text = f"{described.label}. {described.help}"
-        text += (
-            f" One{' or more' * (described.kind == 'choices')} of: {', '.join(described.choices)}."
-            if described.choices
-            else ""
-        )
-        text += f" Default: {default}." if default else ""
+        if described.choices:
+            how_many = "One or more" if described.kind == "choices" else "One"
+            text += f" {how_many} of: {', '.join(described.choices)}."
+        if default:
+            text += f" Default: {default}."
         flag: dict[str, Any] = {"nargs": "?", "const": True, "type": _flag} if described.kind == "flag" else {}
         parser.add_argument(
             f"--{name.replace('_', '-')}", help=FLAGS(text).replace("%", "%%"), metavar=described.kind.upper(), **flag
@@ -100,25 +101,35 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     from .tables.csv_output import csv_parts
 
     points = None if arguments.points == "-" else arguments.points
-    names = ["points.csv", "residuals.csv", *["result.json", "report.html"] * (not arguments.no_report)]
-    paths = [os.path.join(arguments.out, name) for name in (*names, "causes.csv")]
     others = {name: getattr(arguments, name) for name in _OTHER_TABLES}
-    sources = filter(None, [points, *arguments.observations, *others.values()])
-    for source in sources:
-        if os.path.realpath(source) in map(os.path.realpath, [*paths, *filter(None, [arguments.normals])]):
-            raise InputError(f"The results would overwrite the input {source}. Choose another --out folder.")
-    if arguments.normals and os.path.realpath(arguments.normals) in map(os.path.realpath, paths):
-        raise InputError(f"--normals would overwrite the result {arguments.normals}. Choose another name.")
+    names = [name for name in _RESULTS if not (arguments.no_report and name in _REPORT)]
+    path = {name: os.path.join(arguments.out, name) for name in names}
+    _refuse_overwriting([points, *arguments.observations, *others.values()], list(path.values()), arguments.normals)
     log = Log(_show, naming=FLAGS)
     result = run_adjustment(Inputs.of(points, arguments.observations, settings, log, **others), settings, log)
-    contents: list[Content] = [csv_parts(result._rounded(each)) for each in (result.points, result.residuals)]
+
+    files: dict[str, Content] = {
+        path["points.csv"]: csv_parts(result._rounded(result.points)),
+        path["residuals.csv"]: csv_parts(result._rounded(result.residuals)),
+    }
     if not arguments.no_report:
-        contents += [result._json_parts(), result.to_html()]
+        files[path["result.json"]], files[path["report.html"]] = result._json_parts(), result.to_html()
     # An earlier run's causes must not stay beside this result.
-    if len(result.causes) or os.path.exists(paths[-1]):
-        contents.append(csv_parts(result.causes))
-    write_files(
-        {**dict(zip(paths, contents)), **({arguments.normals: result.to_normals()} if arguments.normals else {})}
-    )
+    if len(result.causes) or os.path.exists(path["causes.csv"]):
+        files[path["causes.csv"]] = csv_parts(result.causes)
+    if arguments.normals:
+        files[arguments.normals] = result.to_normals()
+    write_files(files)
     for line in verdict(result):
         _say(line)
+
+
+def _refuse_overwriting(inputs: list[str | None], results: list[str], normals: str | None) -> None:
+    taken = {os.path.realpath(each) for each in results}
+    if normals:
+        if os.path.realpath(normals) in taken:
+            raise InputError(f"--normals would overwrite the result {normals}. Choose another name.")
+        taken.add(os.path.realpath(normals))
+    for source in filter(None, inputs):
+        if os.path.realpath(source) in taken:
+            raise InputError(f"The results would overwrite the input {source}. Choose another --out folder.")
