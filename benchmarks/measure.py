@@ -23,6 +23,12 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turns(first: Callable[[], Any], second: Callable[[], Any], repeats: int = 3) -> tuple[float, float]:
+    """The best time of each. They take turns, so that a slow spell of the machine hits both."""
+    times = [(seconds(first, 1), seconds(second, 1)) for _ in range(repeats)]
+    return min(each for each, _ in times), min(each for _, each in times)
+
+
 def adjusted(survey: Survey, **more: Any) -> Result:
     """From the tables to every point's covariance and every observation's statistics."""
     result = adjust(*survey, Settings(**more))
@@ -31,17 +37,17 @@ def adjusted(survey: Survey, **more: Any) -> Result:
     return result
 
 
-def cholmod_seconds(result: Result, repeats: int = 3) -> float:
+def cholmod(result: Result) -> Callable[[], Any]:
     """Analysis and factorisation of the same normal matrix."""
     from sksparse.cholmod import cholesky
 
     system = result.linear_system()
     normal = (system.design.T @ system.weights @ system.design).tocsc()
-    return seconds(lambda: cholesky(normal), repeats)
+    return lambda: cholesky(normal)
 
 
 def process(command: Sequence[Any], repeats: int = 3) -> tuple[float, float]:
-    """Seconds and peak memory in GB. A small go-between starts it, since a child inherits its parent's peak."""
+    """Seconds and peak memory in GiB. A small go-between starts it, since a child inherits its parent's peak."""
     meter = (
         "import resource,subprocess,sys; subprocess.run(sys.argv[1:],check=True,capture_output=True); "
         "print(resource.getrusage(-1).ru_maxrss)"

@@ -1,15 +1,17 @@
-"""The simulated networks on which speed is measured."""
+"""The networks on which speed is measured."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from adjust_core import Settings, Table
+from adjust_core import Settings, Table, read_table
 from adjust_core.common.log import Log
 from adjust_core.jobs.inputs import Inputs
 from adjust_core.jobs.planning.plan import joined_tables, sights_table
 from adjust_core.jobs.planning.simulation import Simulating, simulate
+from scripts.package import ROOT
 
+REFERENCE = ROOT.parent / "shared" / "reference"
 COLUMNS = ("type", "station", "target", "value", "sigma")
 Survey = tuple[Table, Table]
 
@@ -26,12 +28,17 @@ def _survey(simulating: Simulating, plan: Inputs | None = None, crs: str = "") -
     return Table(points, "points"), Table(columns, "observations")
 
 
-def shaped(shape: str, size: int, gross_share: float = 0.0, crs: str = "") -> Survey:
+def shaped(shape: str, size: int, gross_share: float = 0.0, crs: str = "", mistakes: str = "") -> Survey:
     """The grid has stations 200 m apart, with distances to 4 neighbours and directions to 6, and four fixed corners."""
-    return _survey(
-        Simulating(shape=shape, size=size, start_error=0.05, contamination="normal", share=gross_share, width=20),
-        crs=crs,
-    )
+    gross = {"contamination": "normal", "share": gross_share, "width": 20}
+    return _survey(Simulating(shape=shape, size=size, start_error=0.05, mistakes=mistakes, **gross), crs=crs)
+
+
+def reference(folder: str) -> Survey | None:
+    """A real network, if the reference data are there."""
+    if not (REFERENCE / folder).is_dir():
+        return None
+    return read_table(REFERENCE / folder / "points.csv"), read_table(REFERENCE / folder / "observations.csv")
 
 
 def detail(stations: int = 50, each: int = 400) -> Survey:

@@ -8,7 +8,8 @@ import numpy as np
 
 from adjust_core import Result, Settings, Table, adjust, read_table
 
-from .speed import REFERENCE, heading, row
+from .networks import REFERENCE
+from .speed import heading, row
 
 LENGTHS = (3000, 6000)
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from adjust_core import Settings, Table, adjust, read_table
+from adjust_core import Settings, Table
 from adjust_core.common.log import Log
 from adjust_core.jobs.exporting import to_gama
 from adjust_core.jobs.inputs import Inputs
@@ -23,9 +25,11 @@ from scripts.package import ROOT, build
 from scripts.qgis_profile import Profile
 
 from . import networks
-from .measure import adjusted, cholmod_seconds, process, seconds
+from .measure import adjusted, cholmod, in_turns, process, seconds
 
-REFERENCE = ROOT.parent / "shared" / "reference"
+CZECH, CZECH_CRS = "ellipsoid/czech-gnss", "EPSG:25833"
+RECOMMENDED = {"estimator": "automatic", "reweight": "ls-vce"}
+WRONG_SETUPS = "centring; centring; prism-constant; wrong-mark; circle-jump"
 
 
 def row(*cells: Any) -> None:
@@ -38,59 +42,76 @@ def heading(title: str, *columns: str) -> None:
     print("|---" * len(columns) + "|")
 
 
-def command(survey: networks.Survey, repeats: int = 3) -> tuple[float, float]:
+@contextlib.contextmanager
+def as_files(survey: networks.Survey) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name in ("p.csv", "o.csv")]
+        paths = [Path(folder, name) for name in ("points.csv", "observations.csv")]
         for path, table in zip(paths, survey):
             path.write_text(csv_text(table), encoding="utf-8")
-        return process([sys.executable, "-m", "adjust_core", *paths, "--out", folder, "--no-report"], repeats)
+        yield paths
 
 
-def longest_wait(survey: networks.Survey, **settings: Any) -> float:
-    """The longest time for which a run does not look whether it was cancelled."""
-    times = [time.perf_counter()]
-    adjust(*survey, Settings(**settings), cancelled=lambda: bool(times.append(time.perf_counter())))
-    return float(np.diff([*times, time.perf_counter()]).max())
+def command(paths: list[Path], repeats: int = 3, report: bool = False) -> tuple[float, float]:
+    flags = ["--out", paths[0].parent / "out", *([] if report else ["--no-report"])]
+    return process([sys.executable, "-m", "adjust_core", *paths, *flags], repeats)
+
+
+def longest_wait(paths: list[Path]) -> float:
+    """The longest time for which a run does not look whether it was cancelled. A fresh process has the memory."""
+    return float(subprocess.check_output([sys.executable, "-m", "benchmarks.cancelling", *paths]).split()[-1])
 
 
 def targets() -> None:
     heading("Targets", "work", "time", "ratio", "target")
-    grid, large = networks.shaped("grid", 10_000), networks.shaped("grid", 100_000)
-    plain, yardstick = seconds(lambda: adjusted(grid)), cholmod_seconds(adjusted(grid))
-    row("core, 10,000 points", f"{plain:.2f} s", f"{plain / yardstick:.1f} × CHOLMOD's {yardstick:.2f} s", 5)
-    took, factor = seconds(lambda: adjusted(large), 2), cholmod_seconds(adjusted(large), 2)
-    row("core, 100,000 points", f"{took:.1f} s", f"{took / factor:.1f} × CHOLMOD's {factor:.1f} s", 5)
-    took, memory = command(large, 1)
-    row("command, 100,000 points", f"{took:.1f} s", f"{memory:.2f} GB at most", "2.5 GB")
-    row("longest wait for a cancel, 100,000 points", f"{longest_wait(large):.2f} s", "", "2 s")
+    _recommended_way()
+    _core()
+    _command()
+
+
+def _over_plain(work: str, survey: networks.Survey, target: Any, crs: str = "", **settings: str) -> None:
+    took, plain = in_turns(lambda: adjusted(survey, crs=crs, **settings), lambda: adjusted(survey, crs=crs))
+    row(work, f"{took:.1f} s", f"{took / plain:.1f} × plain least squares' {plain:.2f} s", target)
+
+
+def _recommended_way() -> None:
+    if czech := networks.reference(CZECH):
+        _over_plain("automatic search and LS-VCE, the Czech network", czech, 8, CZECH_CRS, **RECOMMENDED)
+    spoilt = networks.shaped("grid", 10_000, 0.01, mistakes=WRONG_SETUPS)
+    _over_plain("the same, 10,000 points with 1% gross errors and five wrong setups", spoilt, 8, **RECOMMENDED)
+    grid = networks.shaped("grid", 10_000)
+    _over_plain("LS-VCE alone, 10,000 points in 3 groups", networks.three_groups(grid), 8, reweight="ls-vce")
+    took, plain = in_turns(lambda: adjusted(networks.control_only(grid)), lambda: adjusted(grid))
+    row("10,000 points without approximate coordinates", f"{took:.2f} s", f"{took / plain:.1f} × with them", 2)
+
+
+def _core() -> None:
+    for size, repeats, target in ((10_000, 7, 2.5), (100_000, 3, 2)):
+        grid = networks.shaped("grid", size)
+        took, yardstick = in_turns(lambda grid=grid: adjusted(grid), cholmod(adjusted(grid)), repeats)
+        row(f"core, {size:,} points", f"{took:.2f} s", f"{took / yardstick:.1f} × CHOLMOD's {yardstick:.2f} s", target)
+
+
+def _command() -> None:
+    with as_files(networks.shaped("grid", 40_000)) as paths:
+        read_and_adjust = [sys.executable, "-c", "import sys, adjust_core; adjust_core.adjust(*sys.argv[1:])", *paths]
+        took, alone = in_turns(lambda: command(paths, 1), lambda: process(read_and_adjust, 1), 5)
+        row("command, 40,000 points", f"{took:.1f} s", f"{took / alone:.2f} × reading and adjusting", 1.3)
+        took = command(paths, report=True)[0]
+        row("the same with the report", f"{took:.1f} s", f"{took / alone:.2f} × reading and adjusting", "")
+    with as_files(networks.shaped("grid", 100_000)) as paths:
+        took, memory = command(paths, 1)
+        row("command, 100,000 points", f"{took:.1f} s", f"{memory:.2f} GB at the peak", "1.5 GB")
+        row("longest wait for a cancel, 100,000 points", f"{longest_wait(paths):.2f} s", "", "2 s")
     small = networks.shaped("grid", 2500)
-    (first, first_memory), (second, second_memory) = command(small), command(networks.shaped("grid", 25_000))
-    row("command, 2,500 points", f"{first:.2f} s", f"{first / yardstick:.1f} × CHOLMOD at 10,000", 4)
-    row(
-        "command, 25,000 points",
-        f"{second:.2f} s",
-        f"{second / first:.1f} × the time, {second_memory / first_memory:.1f} × the memory",
-        "15, 12",
-    )
-    if gama := shutil.which("gama-local"):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "in.gkf").write_text(
-                to_gama(Inputs(small[0], [small[1]]), Settings(), Log()), encoding="utf-8"
-            )
-            took = process([gama, f"{folder}/in.gkf", "--text", f"{folder}/out.txt"], 1)[0]
-        row("gama-local, 2,500 points", f"{took:.1f} s", f"{took / first:.1f} × the command", "at least 6")
-    for work, survey, settings, target in (
-        (
-            "automatic outlier search, 1% gross errors",
-            networks.shaped("grid", 10_000, 0.01),
-            {"estimator": "automatic"},
-            8,
-        ),
-        ("LS-VCE, 3 groups", networks.three_groups(grid), {"reweight": "ls-vce"}, 8),
-        ("no approximate coordinates", networks.control_only(grid), {}, 2),
-    ):
-        took = seconds(lambda survey=survey, settings=settings: adjusted(survey, **settings), 2)
-        row(f"{work}, 10,000 points", f"{took:.2f} s", f"{took / plain:.1f} × plain", target)
+    with as_files(small) as paths, as_files(networks.shaped("grid", 25_000)) as tenfold:
+        (first, first_memory), (second, second_memory) = command(paths), command(tenfold)
+        growth = f"{second / first:.1f} × the time, {second_memory / first_memory:.1f} × the memory of 2,500"
+        row("command, 25,000 points", f"{second:.2f} s", growth, "15, 12")
+        if gama := shutil.which("gama-local"):
+            job = paths[0].with_name("job.gkf")
+            job.write_text(to_gama(Inputs(small[0], [small[1]]), Settings(), Log()), encoding="utf-8")
+            took = process([gama, job, "--text", job.with_suffix(".txt")], 1)[0]
+            row("gama-local, 2,500 points", f"{took:.1f} s", f"{took / first:.1f} × the command", "at least 6")
 
 
 def through_qgis() -> None:
@@ -104,7 +125,7 @@ def through_qgis() -> None:
         f"core's {core:.2f} s + {(whole - core) / bare:.2f} × bare {bare:.2f} s",
         1.5,
     )
-    railway = REFERENCE / "plane" / "railway"
+    railway = networks.REFERENCE / "plane" / "railway"
     if railway.is_dir():
         with tempfile.TemporaryDirectory() as folder:
             profile = Profile(Path(folder), build(Path(folder)))
@@ -148,13 +169,10 @@ def shapes() -> None:
     }
     for name, folder, settings in (
         ("railway corridor", "plane/railway", {}),
-        ("Czech GNSS network", "ellipsoid/czech-gnss", {"crs": "EPSG:25833"}),
+        ("Czech GNSS network", CZECH, {"crs": CZECH_CRS}),
     ):
-        if (REFERENCE / folder).is_dir():
-            tables: list[Table] = [
-                read_table(REFERENCE / folder / f"{each}.csv") for each in ("points", "observations")
-            ]
-            cases[name] = (tables[0], tables[1]), settings
+        if real := networks.reference(folder):
+            cases[name] = real, settings
     for name, (survey, settings) in cases.items():
         count = len(adjusted(survey, **settings).residuals)
         took = seconds(lambda survey=survey, settings=settings: adjusted(survey, **settings), 1)
@@ -170,15 +188,11 @@ def planning() -> None:
 
 
 def national() -> None:
-    survey = networks.shaped("grid", 300_000)
-    took, memory = command(survey, 1)
-    heading(
-        "A national network, CSV to CSV", "points", "observations", "time", "peak memory", "longest wait for a cancel"
-    )
-    row(
-        f"{len(survey[0]):,}",
-        f"{len(survey[1]):,}",
-        f"{took:.0f} s",
-        f"{memory:.1f} GB",
-        f"{longest_wait(survey):.1f} s",
-    )
+    """It needs 16 GB."""
+    survey = networks.shaped("grid", 1_000_000)
+    sizes = [f"{len(table):,}" for table in survey]
+    with as_files(survey) as paths:
+        del survey
+        (took, memory), wait = command(paths, 1), longest_wait(paths)
+    heading("A national network, CSV to CSV", "points", "observations", "time", "peak memory", "wait for a cancel")
+    row(*sizes, f"{took:.0f} s", f"{memory:.1f} GB", f"{wait:.1f} s")
