@@ -8,12 +8,13 @@ So once G is known for all columns, any set can be tried without another adjustm
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .linear.model import Fit
 
@@ -44,8 +45,9 @@ class Evidence:
     slots: np.ndarray
     pull: np.ndarray
     gram: np.ndarray
+    _joints: dict[tuple[int, ...], Joint] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def rank(self) -> np.ndarray:
         return (self.slots >= 0).sum(axis=1)
 
@@ -61,18 +63,24 @@ class Evidence:
         """R with RᵀR = G⁻¹ on these places. What they do not measure together is left out."""
         block = self.gram[np.ix_(places, places)]
         size = np.sqrt(block.diagonal())
-        values, axes = np.linalg.eigh(block / np.outer(size, size))
-        return (axes / np.sqrt(np.where(values > NOISE, values, np.inf))).T / size
+        return _inverse_root(block / np.outer(size, size)) / size
 
     def joint(self, members: Sequence[int]) -> Joint:
+        key = tuple(members)
+        if key not in self._joints:
+            self._joints[key] = self._joint(key)
+        return self._joints[key]
+
+    def _joint(self, members: Sequence[int]) -> Joint:
         places = self.places(members)
         if not len(places):
             return Joint(0.0, [], [], np.zeros(0))
         root = self._root(places)
-        whitened, inverse = root @ self.pull[places], root.T @ root
-        estimate, bounds = root.T @ whitened, np.cumsum([0, *self.rank[list(members)]])
-        estimates = [estimate[low:high] for low, high in zip(bounds, bounds[1:])]
-        covariances = [inverse[low:high, low:high] for low, high in zip(bounds, bounds[1:])]
+        whitened = root @ self.pull[places]
+        estimate, bounds = root.T @ whitened, [0, *np.cumsum(self.rank[list(members)]).tolist()]
+        parts = [slice(low, high) for low, high in zip(bounds, bounds[1:])]
+        estimates = [estimate[part] for part in parts]
+        covariances = [root[:, part].T @ root[:, part] for part in parts]
         losses = [
             each[0] ** 2 / spread[0, 0] if len(each) == 1 else each @ np.linalg.lstsq(spread, each, rcond=None)[0]
             for each, spread in zip(estimates, covariances)
@@ -103,7 +111,19 @@ class Evidence:
             root = self._root(held)
             shared = root @ self.gram[np.ix_(held, own)]
             pull, gram = pull - shared.T @ (root @ self.pull[held]), gram - shared.T @ shared
-        return replace(self, slots=_slots(self.rank[list(members)]), pull=pull, gram=gram)
+        return Evidence(_slots(self.rank[list(members)]), pull, gram)
+
+
+def _inverse_root(correlations: np.ndarray) -> np.ndarray:
+    """By Cholesky, which is ten times faster, wherever it proves that no eigenvalue is mere noise."""
+    factor, failed = dpotrf(correlations, lower=1)
+    if not failed:
+        root = dtrtri(factor, lower=1)[0]
+        # The trace of the inverse exceeds the reciprocal of the smallest eigenvalue.
+        if (root**2).sum() < 1 / NOISE:
+            return root
+    values, axes = np.linalg.eigh(correlations)
+    return (axes / np.sqrt(np.where(values > NOISE, values, np.inf))).T
 
 
 def _slots(sizes: np.ndarray) -> np.ndarray:
