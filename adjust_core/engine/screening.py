@@ -7,14 +7,17 @@ import numpy as np
 from ..common.averages import medians
 from ..common.errors import NetworkError
 from ..common.log import Log
+from ..estimation.robust.estimate import LEAST_WEIGHT
 from ..survey.network import Network
 from ..survey.points import DATUM
 from .problem import Problem
 
 # A misclosure of this many times the usual one keeps half its weight.
 HALF_WEIGHT_AT = 20.0
-LEAST_WEIGHT = 1e-7
 MOST_STEPS = 25
+# The usual misclosure is so many medians. It comes down by at most the second factor in a step, so that a poor start
+# is mended before its sights are given up.
+MEDIANS, FASTEST_FALL = 1.5, 100
 
 
 def screen(problem: Problem) -> np.ndarray:
@@ -24,17 +27,18 @@ def screen(problem: Problem) -> np.ndarray:
 
     def weigh(least_scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         size = np.abs(problem.model.misclosure) / sigma
-        usual = np.fmax(1.5 * medians(kind[enabled], size[enabled], kind.max() + 1)[kind], np.maximum(least_scale, 1))
+        of_its_type = medians(kind[enabled], size[enabled], kind.max() + 1)[kind]
+        usual = np.fmax(MEDIANS * of_its_type, np.maximum(least_scale, 1))
         return np.maximum((1 + (size / usual / HALF_WEIGHT_AT) ** 2) ** -1.5, LEAST_WEIGHT), usual
 
     weights, usual = weigh(np.ones(len(kind)))
     for _ in range(MOST_STEPS):
         fit = problem.solve(weights)
         problem.move(fit.correction)
-        # The scale comes down gradually, so that a poor start is mended before its sights are given up.
         before = weights
-        weights, usual = weigh(usual / 100)
-        if np.abs(np.log(weights / before))[enabled].max() < 1 and is_linear(problem, fit.residual, np.median(usual)):
+        weights, usual = weigh(usual / FASTEST_FALL)
+        weights_rest = np.abs(np.log(weights / before))[enabled].max() < 1
+        if weights_rest and is_linear(problem, fit.residual, np.median(usual)):
             break
     return weigh(np.ones(len(kind)))[0]
 

@@ -23,6 +23,8 @@ DOUBTED_BEYOND = 3.0
 TAIL = 1.5
 # Groups whose scales differ by more than this are weighed by them in the search, at most so many times over.
 UNEQUAL_SCALES, MOST_BALANCINGS = 1.5, 3
+# A start gives a huge error this weight. With none, the network could fall apart.
+LEAST_WEIGHT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,7 @@ def _automatic(model: LinearModel, rules: Rules, start: np.ndarray | None, befor
     for _ in range(MOST_BALANCINGS):
         initial = balanced.solve()
         standardiser = Standardiser.of(initial, True)
-        residual = _first_residuals(initial, start if before is None else np.maximum(before.fit.weights, 1e-7))
+        residual = _first_residuals(initial, start if before is None else np.maximum(before.fit.weights, LEAST_WEIGHT))
         rough = reweight(balanced, residual, HUBER, standardiser, own_rules, rough=True)
         scale = rough.scale[standardiser.checked]
         if initial.dof < FEW_DEGREES or not len(scale) or scale.max() < UNEQUAL_SCALES * scale.min():

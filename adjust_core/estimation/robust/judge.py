@@ -22,6 +22,12 @@ BORNE_OUT = 0.99
 LEAST_REDUNDANCY, FEW_DEGREES = 3.0, 10
 # Along a direction in which a vector has less redundancy than this, it is not tested.
 UNTESTED = 1e-4
+# A group's scale is beyond chance once it exceeds the usual one by so many times 1/√n of it.
+BEYOND_CHANCE = 3.0
+# The correction of vᵀPv for the tails that the test cuts off is at most this share.
+MOST_TRIMMED = 0.3
+# A least scale below this says that no sigmas were given.
+NO_SIGMAS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,22 +55,30 @@ class Rules:
         if self.method.robust_scale == "a-priori" or not counted.any():
             return np.ones(len(counted))
         size, group, groups = np.abs(standardised[counted]), self.group[counted], self.group.max() + 1
-        own, pooled = MAD_TO_SIGMA * np.nan_to_num(medians(group, size, groups)), MAD_TO_SIGMA * np.median(size)
+        own = MAD_TO_SIGMA * np.nan_to_num(medians(group, size, groups))
+        pooled = MAD_TO_SIGMA * np.median(size)
         # Many residuals that all echo one or two conditions say nothing of their group.
         telling = np.bincount(group, redundancy[counted], groups) >= LEAST_REDUNDANCY
         count = np.where(telling, np.bincount(group, minlength=groups), 0)
         stands_alone = count >= SMALL_GROUP
         if self.small_groups_apart:
-            usual = max(min(pooled, own[count >= TINY_GROUP].min(initial=np.inf)), 1)
-            beyond_chance = 1 + 3 / np.sqrt(np.maximum(count, 1))
-            stands_alone |= (count >= TINY_GROUP) & (own > beyond_chance * usual)
+            stands_alone |= _far_beyond_the_rest(own, pooled, count)
         return np.maximum(np.where(stands_alone, own, pooled)[self.group], self.least_scale)
 
     def trimmed_share(self, tested: int, left_out: int, redundancy: float) -> float:
         """The share of vᵀPv that is lost because the test also cuts off the tails of the good observations."""
         alpha, critical = self.method.alpha, self.critical
         excess = 2 * critical * math.exp(-(critical**2) / 2) / math.sqrt(2 * math.pi) / alpha
-        return min(min(left_out, alpha * tested) * excess / max(redundancy, 1.0), 0.3)
+        return min(min(left_out, alpha * tested) * excess / max(redundancy, 1.0), MOST_TRIMMED)
+
+
+def _far_beyond_the_rest(own: np.ndarray, pooled: float, count: np.ndarray) -> np.ndarray:
+    """The groups whose `own` scale, from `count` residuals, exceeds the best of the others by more than chance."""
+    large_enough = count >= TINY_GROUP
+    best = own[large_enough].min(initial=np.inf)
+    usual = max(min(pooled, best), 1)
+    by_chance = 1 + BEYOND_CHANCE / np.sqrt(np.maximum(count, 1))
+    return large_enough & (own > by_chance * usual)
 
 
 @dataclass(frozen=True)
@@ -105,10 +119,11 @@ def judge(fit: Fit, rules: Rules) -> Judgement:
     vectors = rules.vectors
     if not len(vectors):
         return Judgement(scale, ratio, np.zeros(0), np.zeros(0, int), vectors)
-    whole, components = (
-        statistic / scale[vectors].mean(axis=1)[:, None] ** 2 for statistic in _vector_statistics(fit, vectors)
-    )
-    whole, worst = whole[:, 0], components.max(axis=1)
+    variance = scale[vectors].mean(axis=1) ** 2
+    whole, components = _vector_statistics(fit, vectors)
+    whole, components = whole / variance, components / variance[:, None]
+    worst = components.max(axis=1)
+    # One component is to blame alone if it is the less likely of the two, and the other two pass without it.
     alone = (log_tail(worst, 1) <= log_tail(whole, 3)) & (whole - worst < chi2(1 - rules.method.alpha, 2))
     vector_ratio = np.sqrt(np.maximum(whole / chi2(1 - rules.method.alpha, 3), worst / rules.critical**2))
     return Judgement(scale, ratio, vector_ratio, np.where(alone, components.argmax(axis=1), -1), vectors)
@@ -119,22 +134,17 @@ def _given_sigmas_stand(fit: Fit, rules: Rules) -> bool:
 
     The test is then Baarda's own, with its stated power. A median is noisy, and one error raises it.
     """
-    least = np.min(rules.least_scale)
-    if least < 1e-3:
-        # No sigmas were given.
+    if np.min(rules.least_scale) < NO_SIGMAS:
         return False
     tests, left_out = fit.tests, fit.model.enabled & ~fit.kept
     w2 = (tests.w / rules.least_scale) ** 2 * fit.model.enabled
     if left_out.any():
         squares = fit.squares / rules.least_scale**2 + w2 * left_out
-        worst = int(np.argmax(w2 * left_out))
-        squares[worst] = 0.0
-        redundancy = fit.redundancy + left_out
+        squares[np.argmax(w2 * left_out)] = 0.0
+        redundancy, shed = fit.redundancy + left_out, 0.0
     else:
-        worst = int(np.argmax(w2))
-        squares, redundancy = fit.squares / rules.least_scale**2, fit.redundancy
-    # A kept error spreads over all groups, so each may shed it.
-    shed = 0.0 if left_out.any() else w2[worst]
+        # A kept error spreads over all groups, so each may shed it.
+        squares, redundancy, shed = fit.squares / rules.least_scale**2, fit.redundancy, w2.max()
     groups = zip(
         [*np.bincount(rules.group, squares), squares.sum()], [*np.bincount(rules.group, redundancy), redundancy.sum()]
     )
@@ -167,4 +177,4 @@ def _vector_statistics(fit: Fit, vectors: np.ndarray) -> tuple[np.ndarray, np.nd
     weighted = np.einsum("nij,nj->ni", inverse, contrast)
     as_if_kept = weighted**2 / np.maximum(np.einsum("nii->ni", inverse), 1e-300)
     components = np.where(kept.any(axis=1, keepdims=True), tests.w[vectors] ** 2, as_if_kept)
-    return (weighted * contrast).sum(axis=1, keepdims=True), components
+    return (weighted * contrast).sum(axis=1), components

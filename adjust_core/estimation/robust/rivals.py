@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..explanations import TIE
 from ..linear.model import Fit
 
 # Each observation examined costs a solve and a column over all observations.
 ENTRIES = 6_000_000
 AT_ONCE = 32
+# From this correlation on, two tests may be confused; from the second, they are one test.
+CLOSE, THE_SAME = 0.7, 0.995
 
 
 class Rival(NamedTuple):
@@ -45,25 +48,21 @@ def rivals(fit: Fit, rows: np.ndarray, least_correlation: float) -> Iterator[Riv
                 with_row, value_with_row = variance, value
             else:
                 # Re-admitting the row is a rank-one update of every other residual and its variance.
-                with_row, value_with_row = (
-                    variance + shared**2 / variance[row],
-                    value - shared * value[row] / variance[row],
-                )
+                with_row = variance + shared**2 / variance[row]
+                value_with_row = value - shared * value[row] / variance[row]
             close = (shared**2 > least_correlation**2 * variance[row] * with_row) & kept & (with_row > floor)
             for other in np.flatnonzero(close).tolist():
                 if other != row:
                     sd = np.sqrt(with_row[other])
-                    yield Rival(
-                        row, other, abs(shared[other]) / sd / tests.sd_contrast[row], value_with_row[other] / sd
-                    )
+                    correlation = abs(shared[other]) / sd / tests.sd_contrast[row]
+                    yield Rival(row, other, correlation, value_with_row[other] / sd)
 
 
 def alternatives(fit: Fit, rows: np.ndarray, scale: np.ndarray) -> dict[int, list[int]]:
     """For each of `rows`, the observations that would explain the misfit nearly as well, the likeliest first."""
     found: dict[int, list[int]] = {}
-    for rival in sorted(rivals(fit, rows, 0.7), key=lambda each: -abs(each.w)):
-        # A difference of 4 in w² is odds of 7 to 1.
+    for rival in sorted(rivals(fit, rows, CLOSE), key=lambda each: -abs(each.w)):
         lead = (fit.tests.w[rival.row] ** 2 - rival.w**2) / scale[rival.row] ** 2
-        if abs(lead) < 4 or rival.correlation > 0.995:
+        if abs(lead) < TIE or rival.correlation > THE_SAME:
             found.setdefault(rival.row, []).append(rival.other)
     return found
