@@ -25,6 +25,11 @@ from .screening import is_linear, screen
 MOST_ROUNDS = 8
 # A mirror image is taken if it lowers vᵀPv, with the price of the outliers, by this much.
 MIRROR_MARGIN, MOST_MIRRORED, MIRRORS_UP_TO = 4.0, 5, 5000
+# The design matrix must be right too: a step of this many metres turns a sight of 100 m by only 1e-5.
+SMALL_STEP = 1e-3
+# In sigmas, how closely the linear model must foretell the residuals: for the choice of outliers to stand, for L1 to
+# have ended, and for an M-estimate to be given at all.
+OUTLIERS_STAND, L1_ENDED, ESTIMATE_USABLE = 0.05, 1e-3, 0.1
 ILL_CONDITIONED = (
     "The arithmetic cannot carry this network: its sigmas lie too far apart. Raise the smallest, "
     "or make such a point fixed."
@@ -84,16 +89,16 @@ def _estimate(problem: Problem, rules: Rules, start: np.ndarray | None, before: 
         outcome = estimate(problem.model, rules, start, before)
         state = problem.state
         problem.move(outcome.solution.correction)
-        if outcome.estimate is None and is_linear(problem, outcome.fit.residual, 0.05):
+        if outcome.estimate is None and is_linear(problem, outcome.fit.residual, OUTLIERS_STAND):
             return Outcome(converge(problem, outcome.fit.weights), rules)
-        # The design matrix must be right too: a step of 1 mm turns a sight of 100 m by only 1e-5.
-        small = np.abs(outcome.solution.correction[: problem.linearisation.coordinate_count]).max(initial=0) < 1e-3
-        if small or (rules.method.estimator == "l1" and is_linear(problem, outcome.solution.residual, 1e-3)):
+        if problem.step_size(outcome.solution.correction) < SMALL_STEP:
+            break
+        if rules.method.estimator == "l1" and is_linear(problem, outcome.solution.residual, L1_ENDED):
             break
         before = outcome
     if outcome.estimate is None:
         return Outcome(converge(problem, outcome.fit.weights), rules)
-    if not is_linear(problem, outcome.solution.residual, 0.1):
+    if not is_linear(problem, outcome.solution.residual, ESTIMATE_USABLE):
         raise NetworkError("The robust estimate does not converge. Use the automatic outlier search.", "no-convergence")
     problem.move_to(state)
     return outcome
@@ -111,11 +116,7 @@ def _unmirrored(attempt: Attempt, log: Log) -> Attempt:
     points = np.setdiff1d(ends[:2, failing & in_plan], np.append(sided, -1))
     for point in points[network.points.role[points, 0] == NEW][:MOST_MIRRORED].tolist():
         neighbours = np.setdiff1d(ends[:2, in_plan & (ends == point).any(axis=0)], [point])
-        places = attempt.geometry.flat().coordinates[:, :2]
-        centre = places[neighbours].mean(axis=0)
-        across = np.linalg.svd(places[neighbours] - centre)[2][-1]
-        step = np.zeros((len(places), 3))
-        step[point, :2] = -2 * ((places[point] - centre) @ across) * across
+        step = _to_mirror_image(attempt.geometry, point, neighbours)
         with contextlib.suppress(NetworkError):
             trial = Attempt.of(Problem(network, log.quiet(), attempt.geometry.moved(step)))
             scale = np.minimum(trial.outcome.judgement.scale, attempt.outcome.judgement.scale)
@@ -131,3 +132,13 @@ def _unmirrored(attempt: Attempt, log: Log) -> Attempt:
                     [name],
                 )
     return attempt
+
+
+def _to_mirror_image(geometry: Geometry, point: int, neighbours: np.ndarray) -> np.ndarray:
+    """The shifts that put `point` on the other side of the line that best fits its `neighbours`."""
+    places = geometry.flat().coordinates[:, :2]
+    centre = places[neighbours].mean(axis=0)
+    across = np.linalg.svd(places[neighbours] - centre)[2][-1]
+    step = np.zeros((len(places), 3))
+    step[point, :2] = -2 * ((places[point] - centre) @ across) * across
+    return step

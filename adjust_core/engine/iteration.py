@@ -9,13 +9,19 @@ import numpy as np
 from ..common.errors import NetworkError
 from ..common.words import listing
 from ..estimation.linear.model import Fit, LinearModel
-from .linearise import State
 from .problem import Problem
 
 TOLERANCE = 1e-6
 MOST_FULL_STEPS, MOST_ITERATIONS = 20, 100
 # From this many unknowns on, several steps with an old factor cost less than one new factor.
 REUSE_FROM = 1500
+# An old factor serves while each step is at most this share of the one before.
+STILL_FAST = 0.25
+# Steps that shrink less than this are the noise of the arithmetic, if they change vᵀPv by less than the second figure.
+STALLED, NO_CHANGE = 0.5, 1e-6
+# A large turn of the whole network first stretches its distances, so a setback or two is no failure.
+MOST_SETBACKS, SETBACK = 2, 1.001
+STEPS_REMEMBERED, MOST_HALVINGS = 6, 30
 
 
 def converge_if_easy(problem: Problem) -> Fit | None:
@@ -34,32 +40,32 @@ def _cost(model: LinearModel, fit: Fit) -> float:
 
 def _settled(fit: Fit, step: float, previous: float) -> bool:
     change = fit.residual + fit.model.misclosure
-    return step < TOLERANCE or (step > 0.5 * previous and change @ fit.weight_matrix.times(change) < 1e-6)
+    return step < TOLERANCE or (step > STALLED * previous and change @ fit.weight_matrix.times(change) < NO_CHANGE)
 
 
 def _full_steps(problem: Problem, weights: np.ndarray | None) -> Fit | None:
     """None if they fail; the problem is then back at the best state that was seen."""
     old: Fit | None = None
-    best: tuple[float, State] = np.inf, problem.state
+    least_cost, best = np.inf, problem.state
     previous, setbacks = np.inf, 0
     for _ in range(MOST_FULL_STEPS):
         try:
             fit = problem.solve(weights, old.normals if old else None)
-            step = problem.step_size(fit)
+            step = problem.step_size(fit.correction)
             if old is None or _same_normals(old.model, problem.model):
                 if _settled(fit, step, previous):
                     return fit
-            elif step > 0.25 * previous:
+            elif step > STILL_FAST * previous:
                 old = None
                 continue
-            # A large turn of the whole network first stretches its distances, so a setback or two is no failure.
             cost = _cost(problem.model, fit)
-            best, setbacks = ((cost, problem.state), 0) if cost < best[0] * 1.001 else (best, setbacks + 1)
-            if setbacks > 2:
+            if cost < least_cost * SETBACK:
+                least_cost, best, setbacks = cost, problem.state, 0
+            elif (setbacks := setbacks + 1) > MOST_SETBACKS:
                 break
             problem.move(fit.correction)
         except NetworkError:
-            if not np.isfinite(best[0]):
+            if not np.isfinite(least_cost):
                 raise
             break
         old = (old or fit) if problem.linearisation.count >= REUSE_FROM else None
@@ -70,7 +76,7 @@ def _full_steps(problem: Problem, weights: np.ndarray | None) -> Fit | None:
         previous = step
         # Two factors at once would double the peak of memory.
         del fit
-    problem.move_to(best[1])
+    problem.move_to(best)
     return None
 
 
@@ -91,12 +97,12 @@ def _damped_steps(problem: Problem, weights: np.ndarray | None) -> Fit:
     previous = np.inf
     for _ in range(MOST_ITERATIONS):
         fit = problem.solve(weights)
-        size = problem.step_size(fit)
+        size = problem.step_size(fit.correction)
         if _settled(fit, size, previous):
             return fit
         state, cost, pull, previous = problem.state, _cost(problem.model, fit), _pull(problem.model, fit), size
-        step = _quasi_newton(fit, pull, learnt[-6:])
-        for _ in range(30):
+        step = _quasi_newton(fit, pull, learnt[-STEPS_REMEMBERED:])
+        for _ in range(MOST_HALVINGS):
             # A wild step can put two points in one place.
             with contextlib.suppress(NetworkError):
                 problem.move_to(problem.linearisation.moved(state, step))
@@ -107,16 +113,17 @@ def _damped_steps(problem: Problem, weights: np.ndarray | None) -> Fit:
         learnt = [*learnt, (step, eased)] if step @ eased > 0 else []
     problem.refuse_if_singular()
     names = problem.largest_movers(fit.correction)
+    or_search = "" if problem.network.settings.estimator == "automatic" else ", or use the automatic outlier search"
     raise NetworkError(
         f"The adjustment does not converge: each step still moves {listing(names)}, by up to {previous:.3g} m. "
-        "Check the names, the approximate coordinates and the observations there"
-        f"{', or use the automatic outlier search' * (problem.network.settings.estimator != 'automatic')}.",
+        f"Check the names, the approximate coordinates and the observations there{or_search}.",
         "no-convergence",
         names,
     )
 
 
 def _pull(model: LinearModel, fit: Fit) -> np.ndarray:
+    """AᵀPl: half the downhill gradient of vᵀPv."""
     return model.design.T @ fit.weight_matrix.times(model.misclosure)
 
 

@@ -121,8 +121,8 @@ class Problem:
             self.sigmas = self.sigma_model.at(state.geometry)
             self.model = replace(self.model, covariance=self.sigmas.covariance)
 
-    def step_size(self, fit: Fit) -> float:
-        return float(np.abs(fit.correction[: self.linearisation.coordinate_count]).max(initial=0.0))
+    def step_size(self, correction: np.ndarray) -> float:
+        return float(np.abs(correction[: self.linearisation.coordinate_count]).max(initial=0.0))
 
     def refuse_if_singular(self) -> None:
         """Judged at the start, since a failed iteration may have wandered into a degenerate figure."""
