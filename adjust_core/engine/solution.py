@@ -21,6 +21,9 @@ from .linearise import State
 from .problem import Problem
 from .variance.reweighting import BY_HAND, Reweighting, describe, effective_dof, reweight
 
+# The outliers rest once no more than one observation in so many changes sides.
+AT_REST = 5000
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -97,16 +100,9 @@ def _reweighted(attempt: Attempt, inquiry: Inquiry, log: Log) -> Solution:
     reweighting = Reweighting.none(problem)
     if method != "none" and inquiry.renamings and not inquiry.corrected:
         log.warn("reweighting", "REWEIGHT is not applied: a wrong name would swamp every variance factor.")
-        method = "none"
-    # Gross errors would inflate a factor, and a wrong factor would hide or invent them: alternate until both rest.
-    with in_words(problem):
-        for _ in range(MOST_ROUNDS if method != "none" else 0):
-            reweighting = reweight(problem, attempt.outcome, reweighting)
-            problem.reweight(reweighting.covariance)
-            before, attempt = attempt.outcome.fit.kept, attempt.again()
-            if np.count_nonzero(before != attempt.outcome.fit.kept) <= len(before) // 5000:
-                break
-    if method != "none":
+    elif method != "none":
+        with in_words(problem):
+            attempt, reweighting = _in_turns(attempt, reweighting)
         describe(reweighting, method, log)
     if attempt.outcome.estimate and not attempt.outcome.estimate.converged:
         log.warn("robust", "The robust weights did not settle. Use the automatic outlier search.")
@@ -114,6 +110,17 @@ def _reweighted(attempt: Attempt, inquiry: Inquiry, log: Log) -> Solution:
     solution = Solution(problem, attempt.outcome, reweighting, inquiry)
     _verify(solution)
     return solution
+
+
+def _in_turns(attempt: Attempt, reweighting: Reweighting) -> tuple[Attempt, Reweighting]:
+    """Gross errors would inflate a factor, and a wrong factor would hide or invent them: alternate until both rest."""
+    for _ in range(MOST_ROUNDS):
+        reweighting = reweight(attempt.problem, attempt.outcome, reweighting)
+        attempt.problem.reweight(reweighting.covariance)
+        before, attempt = attempt.outcome.fit.kept, attempt.again()
+        if np.count_nonzero(before != attempt.outcome.fit.kept) <= len(before) // AT_REST:
+            break
+    return attempt, reweighting
 
 
 def _verify(solution: Solution) -> None:

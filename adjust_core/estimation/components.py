@@ -31,8 +31,18 @@ ENOUGH_TO_FALL, TOO_GOOD_FOR_CHANCE = 5.0, 0.001
 # Zero itself would make the covariance singular. A parameter counts as zero once the residuals have no share in it.
 LOWER_BOUND, NO_REDUNDANCY = 1e-8, 0.002
 LEAST_REDUNDANCY = 1.0
-LARGE = 5000
+# From so many observations on, a step is dear. The iteration then ends sooner, and reuses its normal matrix while no
+# parameter has changed by more than this share: that matrix steers, but does not decide where the iteration ends.
+LARGE, SAME_NORMAL = 5000, 0.1
+MOST_STEPS, MOST_DEAR_STEPS = 500, 60
+SETTLED, SETTLED_IF_DEAR = 1e-6, 1e-3
+# A step that would make a parameter negative takes it down to this share instead.
+STEEPEST_FALL = 0.1
+# The relative change of the covariance from which the normal matrix is found.
 STEP = 1e-5
+# Parameters are inseparable below this eigenvalue of their correlations, at the start and later; those that have more
+# than the third figure in its eigenvector.
+TANGLED_AT_FIRST, TANGLED, TAKES_PART = 1e-3, 1e-5, 0.1
 
 
 @dataclass
@@ -59,6 +69,11 @@ class Components:
     def sd_factor(self) -> np.ndarray:
         return self.degree * self.value ** (self.degree - 1) * np.sqrt(np.abs(self.covariance.diagonal()))
 
+    @property
+    def active(self) -> np.ndarray:
+        """The parameters that the next step may change."""
+        return (self.state == ESTIMATED) | (self.state == AT_ZERO)
+
     @classmethod
     def unit(cls, known: np.ndarray, degree: np.ndarray) -> Components:
         count = len(known)
@@ -84,71 +99,88 @@ def estimate_components(
     `trimmed` gives, for a parameter and its redundancy, the share of its squares that outlier tests cut off.
     """
     result = replace(start, value=start.value.copy(), state=start.state.copy(), history=list(start.history))
-    theta, state, degree = result.value, result.state, result.degree
-    large = len(latest.residual) > LARGE
-    normal, normal_at = np.zeros((0, 0)), np.full(len(theta), np.inf)
+    theta, state, large = result.value, result.state, len(latest.residual) > LARGE
+    normal, normal_at = np.zeros((0, 0)), None
     result.converged = method == "minque"
-    for _ in range(1 if method == "minque" else 60 if large and method != "foerstner" else 500):
+    for _ in range(_most_steps(method, large)):
         progress()
         fit = latest.under(covariance(theta))
         parts = [_derivative(covariance, theta, k) for k in range(len(theta))]
         expected = _traces(fit, parts)
-        result.redundancy = theta * expected / degree
+        result.redundancy = theta * expected / result.degree
         state[(state == WEAK) & (result.redundancy >= LEAST_REDUNDANCY)] = ESTIMATED
-        weighted = fit.weight_matrix.times(fit.residual)
-        squares = np.array([weighted @ part.times(weighted) for part in parts])
-        squares /= 1 - np.array([trimmed(k, result.redundancy[k]) for k in range(len(theta))])
-
+        squares = _squares(fit, parts) / (1 - np.array([trimmed(*each) for each in enumerate(result.redundancy)]))
         if not result.history:
-            result.proven_small = chi2_share(theta * squares / degree, result.redundancy) < TOO_GOOD_FOR_CHANCE
-        unsure = ((state == ESTIMATED) | (state == AT_ZERO)) & (theta < 1) & (result.redundancy < ENOUGH_TO_FALL)
-        unsure &= np.logical_not(result.proven_small)
-        if method == "ls-vce" and unsure.any():
-            state[unsure], theta[unsure] = UNSURE, 1.0
-            result.covariance = np.full(result.covariance.shape, np.nan)
-            result.history.append(theta.copy())
+            chance = chi2_share(theta * squares / result.degree, result.redundancy)
+            result.proven_small = chance < TOO_GOOD_FOR_CHANCE
+        if method == "ls-vce" and _hold_unsure(result):
             continue
 
-        # The normal matrix steers but does not decide where the iteration ends, so a large network reuses it.
-        if not large or np.abs(np.log(theta / normal_at.clip(max=1e300))).max() > 0.1:
+        if not large or normal_at is None or np.abs(np.log(theta / normal_at)).max() > SAME_NORMAL:
             normal = _ml_normal(fit, parts) if method == "ml" else _normal(fit, parts, expected, state != KNOWN)
             normal, normal_at = normal * np.outer(theta, theta), theta.copy()
         if method == "ml":
             expected = np.array([fit.weight_matrix.row_dot(part).sum() for part in parts])
         before = theta.copy()
         _hold_inseparable(normal, state, theta, first=not result.history)
-        active = np.flatnonzero((state == ESTIMATED) | (state == AT_ZERO))
-        if not len(active):
+        if not result.active.any():
             result.converged = True
             break
-        bound = np.where(result.redundancy < NO_REDUNDANCY, theta, LOWER_BOUND)
-        block, score = normal[np.ix_(active, active)], (theta * (squares - expected))[active]
-        factors = (
-            (squares / expected)[active]
-            if method == "foerstner"
-            else _step(block, score, method, (bound / theta)[active])
-        )
-        if (factors <= 0).any():
-            state[active[factors <= 0]] = NEGATIVE
-            theta[active[factors <= 0]] = 1.0
-            active = np.flatnonzero(state == ESTIMATED)
-            factors = _step(
-                normal[np.ix_(active, active)], (before * (squares - expected))[active], method, (bound / theta)[active]
-            ).clip(min=0.1)
-        # A factor on a sigma takes the step of its square, which is the right one for a lone parameter.
-        factors = np.where((degree[active] > 1.5) & (factors > 1), np.sqrt(np.abs(2 * factors - 1)), factors)
-        theta[active] = np.maximum(theta[active] * factors, bound[active])
-        state[active] = np.where(theta[active] <= bound[active] * 1.001, AT_ZERO, ESTIMATED)
-        result.history.append(theta.copy())
-        inner = np.flatnonzero(state == ESTIMATED)
-        result.covariance = np.full(normal.shape, np.nan)
-        result.covariance[np.ix_(inner, inner)] = (
-            2 * np.linalg.inv(normal[np.ix_(inner, inner)]) * np.outer(theta[inner], theta[inner])
-        )
-        if np.abs(theta / before - 1).max() < (1e-3 if large else 1e-6):
+        _advance(result, normal, squares, expected, method)
+        if np.abs(theta / before - 1).max() < (SETTLED_IF_DEAR if large else SETTLED):
             result.converged = True
             break
     return result
+
+
+def _most_steps(method: str, large: bool) -> int:
+    if method == "minque":
+        return 1
+    # Förstner's steps are small, so it needs its many.
+    return MOST_DEAR_STEPS if large and method != "foerstner" else MOST_STEPS
+
+
+def _hold_unsure(result: Components) -> bool:
+    """Put back to 1 the factors that fell below it on too little redundancy. Whether there were any."""
+    unsure = result.active & (result.value < 1) & (result.redundancy < ENOUGH_TO_FALL)
+    unsure &= np.logical_not(result.proven_small)
+    if unsure.any():
+        result.state[unsure], result.value[unsure] = UNSURE, 1.0
+        result.covariance = np.full(result.covariance.shape, np.nan)
+        result.history.append(result.value.copy())
+    return bool(unsure.any())
+
+
+def _advance(result: Components, normal: np.ndarray, squares: np.ndarray, expected: np.ndarray, method: str) -> None:
+    """One step of the active parameters. `normal` is for relative changes."""
+    theta, state = result.value, result.state
+    bound = np.where(result.redundancy < NO_REDUNDANCY, theta, LOWER_BOUND)
+    score, least = theta * (squares - expected), bound / theta
+
+    def step_of(chosen: np.ndarray) -> np.ndarray:
+        return _step(normal[np.ix_(chosen, chosen)], score[chosen], method, least[chosen])
+
+    active = np.flatnonzero(result.active)
+    factors = (squares / expected)[active] if method == "foerstner" else step_of(active)
+    if len(negative := active[factors <= 0]):
+        state[negative], theta[negative] = NEGATIVE, 1.0
+        active = np.flatnonzero(state == ESTIMATED)
+        factors = step_of(active).clip(min=STEEPEST_FALL)
+    # A factor on a sigma takes the step of its square, which is the right one for a lone parameter.
+    on_sigma = result.degree[active] == 2
+    factors = np.where(on_sigma & (factors > 1), np.sqrt(np.abs(2 * factors - 1)), factors)
+    theta[active] = np.maximum(theta[active] * factors, bound[active])
+    state[active] = np.where(theta[active] <= bound[active] * 1.001, AT_ZERO, ESTIMATED)
+    result.history.append(theta.copy())
+
+    inner = np.ix_(state == ESTIMATED, state == ESTIMATED)
+    result.covariance = np.full(normal.shape, np.nan)
+    result.covariance[inner] = 2 * np.linalg.inv(normal[inner]) * np.outer(theta, theta)[inner]
+
+
+def _squares(fit: Fit, parts: list[BlockMatrix]) -> np.ndarray:
+    weighted = fit.weight_matrix.times(fit.residual)
+    return np.array([weighted @ part.times(weighted) for part in parts])
 
 
 def _derivative(covariance: Callable[[np.ndarray], BlockMatrix], theta: np.ndarray, k: int) -> BlockMatrix:
@@ -184,7 +216,7 @@ def _hold_inseparable(normal: np.ndarray, state: np.ndarray, theta: np.ndarray, 
     if len(active) > 1:
         size = np.sqrt(np.abs(normal[active, active])) + 1e-300
         values, axes = np.linalg.eigh(normal[np.ix_(active, active)] / np.outer(size, size))
-        tangled = active[(np.abs(axes[:, values < (1e-3 if first else 1e-5)]) > 0.1).any(axis=1)]
+        tangled = active[(np.abs(axes[:, values < (TANGLED_AT_FIRST if first else TANGLED)]) > TAKES_PART).any(axis=1)]
         state[tangled], theta[tangled] = INSEPARABLE, 1.0
 
 
@@ -196,7 +228,7 @@ def _step(normal: np.ndarray, score: np.ndarray, method: str, least: np.ndarray)
     from scipy.optimize import nnls
 
     # Towards the bound by stages: a parameter that lands on it too early has lost the redundancy to come back.
-    lowest = np.maximum(0.1, least)
+    lowest = np.maximum(STEEPEST_FALL, least)
     size = np.sqrt(np.abs(normal.diagonal()))
     values, axes = np.linalg.eigh(normal / np.outer(size, size))
     root = (axes * np.sqrt(np.maximum(values, 1e-9))).T

@@ -68,9 +68,8 @@ def reweight(problem: Problem, outcome: Outcome, before: Reweighting) -> Reweigh
     """New weights from the observations that `outcome` keeps."""
     method, fit, layout = problem.network.settings.reweight, outcome.fit, before.layout
     if method in BY_HAND:
-        return _by_hand(
-            problem, fit.kept, replace(before, components=_fresh(before), doubled=0 * before.doubled), method
-        )
+        afresh = replace(before, components=_fresh(before), doubled=np.zeros_like(before.doubled))
+        return _by_hand(problem, fit.kept, afresh, method)
 
     def trimmed(number: int, redundancy: float) -> float:
         rows = layout.components[number].rows
@@ -93,7 +92,7 @@ def _by_hand(problem: Problem, kept: np.ndarray, result: Reweighting, method: st
     """The three manual reweightings of Bucher (2015), II.4.3.4."""
     components, groups = result.components, result.layout.components
     free = components.state != KNOWN
-    adjustable = np.any([group.rows for group in groups if not group.known] or [0 * kept], axis=0)
+    adjustable = np.any([group.rows for group in groups if not group.known], axis=0)
     for _ in range(MOST_STEPS_BY_HAND):
         problem.log.creep()
         fit: Fit = replace(problem.model, covariance=result.covariance).solve(kept)
@@ -104,9 +103,8 @@ def _by_hand(problem: Problem, kept: np.ndarray, result: Reweighting, method: st
         if method == "all":
             chosen, factor, redundancy = free, test.sigma0**2, float(fit.dof)
         elif method == "group":
-            own = np.array([fit.squares[group.rows].sum() for group in groups]) / np.maximum(
-                components.redundancy, 1e-9
-            )
+            squares = np.array([fit.squares[group.rows].sum() for group in groups])
+            own = squares / np.maximum(components.redundancy, 1e-9)
             own = np.where(free & (components.redundancy >= LEAST_REDUNDANCY) & (own > 1e-12), own, 1.0)
             number = int(own.argmax() if test.too_large else own.argmin())
             if abs(own[number] - 1) < 1e-3:
@@ -146,6 +144,8 @@ def describe(result: Reweighting, method: str, log: Log) -> None:
             )
     if not components.converged:
         log.warn("reweighting", "The reweighting did not settle. Look for gross errors, or use fewer groups.")
-    for state, explanation in _EXPLANATIONS.items() if method not in BY_HAND else ():
+    if method in BY_HAND:
+        return
+    for state, explanation in _EXPLANATIONS.items():
         if (components.state == state).any():
             log.warn("reweighting", explanation.format(listing(names[components.state == state].tolist())))
