@@ -13,7 +13,7 @@ from ...common.errors import NetworkError
 from ...common.log import Log
 from ...earth.base import Geometry
 from ...estimation.explanations import Explanation
-from ...estimation.robust.estimate import Outcome
+from ...estimation.robust.estimate import LEAST_WEIGHT, Outcome
 from ...estimation.robust.snooping import settle
 from ...survey.causes import CONTROL, READING, SCALE, WRONG_MARK, Cause
 from ...survey.network import Network
@@ -132,16 +132,7 @@ def _without_strain(found: Found) -> Found:
 def _reported(inquiry: Inquiry, found: Found, correct: bool) -> Inquiry:
     examination, chosen = found.examination, set(found.chosen)
     own = examination.mistakes(found.chosen, found.variance_factor)
-    # Rivals that would replace the same members dispute one misfit.
-    disputes: list[tuple[set[int], list[Explanation]]] = []
-    for rival in sorted(_strong(found, found.rivals), key=lambda each: len(chosen - set(each))):
-        lost = chosen - set(rival)
-        joined = [each for each in disputes if each[0] & lost]
-        if len(joined) > 1:
-            # It only takes the other side in several disputes at once.
-            continue
-        disputes = [each for each in disputes if not each[0] & lost]
-        disputes.append((lost.union(*(each[0] for each in joined)), [*(r for each in joined for r in each[1]), rival]))
+    disputes = _disputes(found)
     ties = []
     for lost, rivals in disputes:
         options = [[own[each] for each in sorted(lost)]]
@@ -157,7 +148,7 @@ def _reported(inquiry: Inquiry, found: Found, correct: bool) -> Inquiry:
     applied = [mistake for mistake in clear if correct and not (too_many and mistake.cause.kind == CONTROL)]
     proposed = [mistake for mistake in clear if not any(mistake is each for each in applied)]
     as_stated = found.variance_factor == 1 and not found.groups_rescaled
-    explains_all = found.cost is not None and as_stated and len(found.chosen) <= 2
+    explains_all = found.is_whole and as_stated and len(found.chosen) <= 2
     return replace(
         inquiry,
         explains_all=explains_all,
@@ -168,6 +159,23 @@ def _reported(inquiry: Inquiry, found: Found, correct: bool) -> Inquiry:
         places_passed_over=found.places_passed_over,
         crowd=_beyond(found.crowd, {examination.causes[each].key for each in chosen.union(*found.rivals)}),
     )
+
+
+def _disputes(found: Found) -> list[tuple[set[int], list[Explanation]]]:
+    """Rivals that would replace the same members dispute one misfit. For each: those members, and the rivals."""
+    chosen = set(found.chosen)
+    disputes: list[tuple[set[int], list[Explanation]]] = []
+    for rival in sorted(_strong(found, found.rivals), key=lambda each: len(chosen - set(each))):
+        lost = chosen - set(rival)
+        joined = [each for each in disputes if each[0] & lost]
+        if not joined:
+            disputes.append((lost, [rival]))
+        elif len(joined) == 1:
+            members, rivals = joined[0]
+            disputes.remove(joined[0])
+            disputes.append((members | lost, [*rivals, rival]))
+        # A rival that joins several only takes the other side in each of them at once.
+    return disputes
 
 
 def _beyond(crowd: Found | None, known: set[tuple[object, ...]]) -> list[Mistake]:
@@ -185,39 +193,19 @@ def _stand_ins(found: Found, member: int) -> list[Mistake]:
 
 def _corrected(attempt: Attempt, found: Found, inquiry: Inquiry, log: Log) -> Attempt:
     """Least squares with the causes estimated, without the readings that the explanation leaves out."""
-    examination, network = found.examination, attempt.problem.network
     followed = [*inquiry.applied, *(mistake for tie in inquiry.ties if tie.followed for mistake in tie.options[0])]
-    kept = examination.fit.kept.copy()
-    lost = [each for each in followed if each.cause.kind == READING or _takes_all_its_readings(each.cause)]
-    mistakes = [each for each in followed if not any(each is other for other in lost)]
-    for mistake in lost:
-        kept[mistake.cause.rows] = False
-    for number in found.chosen:
-        kept[examination.causes[number].rows] &= not examination.is_reading[number]
+    lost = [each for each in followed if _loses_its_readings(each.cause)]
+    mistakes = [each for each in followed if not _loses_its_readings(each.cause)]
+    kept = _kept(found, lost)
     undecided = not all(tie.followed for tie in inquiry.ties)
-    if not (mistakes or undecided) and (
-        (found.cost is None and not lost) or (kept == attempt.outcome.fit.kept).all() or _holds_control(inquiry)
-    ):
-        return attempt
+    if not (mistakes or undecided):
+        same_readings = (kept == attempt.outcome.fit.kept).all() or not (found.is_whole or lost)
+        if same_readings or _holds_control(inquiry):
+            return attempt
 
-    released = [
-        each for each in inquiry.applied if each.cause.kind == CONTROL and each.cause.axes and each.cause.basis is None
-    ]
+    released = [each for each in inquiry.applied if _can_be_released(each.cause)]
     estimated = [each for each in mistakes if not any(each is other for other in released)]
-    state, role, shift = (
-        examination.state(found.chosen, estimated),
-        network.points.role.copy(),
-        np.zeros((len(network.points), 3)),
-    )
-    for mistake in released:
-        role[mistake.cause.moved, [axis // 2 for axis in mistake.cause.axes]] = NEW
-        shift[mistake.cause.moved, list(mistake.cause.axes)] += mistake.size
-    state = replace(state, geometry=state.geometry.moved(shift))
-    network = replace(
-        network, points=replace(network.points, role=role), causes=tuple(each.cause for each in estimated)
-    )
-    problem = Problem(network, log.quiet(), state.geometry)
-    problem.move_to(state)
+    problem = _allowing_for(attempt.problem.network, found, estimated, released, log)
     rules = attempt.outcome.rules
     with in_words(problem):
         converge(problem, kept * 1.0)
@@ -225,12 +213,46 @@ def _corrected(attempt: Attempt, found: Found, inquiry: Inquiry, log: Log) -> At
         if not undecided:
             apart = replace(rules, small_groups_apart=True)
             kept = settle(problem.model, kept, attempt.outcome.judgement.ratio, apart, problem.model.enabled).kept
-        return Attempt(problem, Outcome(converge(problem, kept * 1.0), rules), np.maximum(kept, 1e-7))
+        return Attempt(problem, Outcome(converge(problem, kept * 1.0), rules), np.maximum(kept, LEAST_WEIGHT))
 
 
-def _takes_all_its_readings(cause: Cause) -> bool:
-    """A single sight to another mark says nothing of the right one, so it is left out."""
-    return cause.kind == WRONG_MARK and cause.target >= 0 and len(cause.rows) == cause.estimated.shape[1]
+def _kept(found: Found, lost: list[Mistake]) -> np.ndarray:
+    """The observations that are left without the explanation's readings, and those of the mistakes that are `lost`."""
+    examination = found.examination
+    readings = [examination.causes[number] for number in found.chosen if examination.is_reading[number]]
+    kept = examination.fit.kept.copy()
+    for cause in (*readings, *(mistake.cause for mistake in lost)):
+        kept[cause.rows] = False
+    return kept
+
+
+def _allowing_for(
+    network: Network, found: Found, estimated: list[Mistake], released: list[Mistake], log: Log
+) -> Problem:
+    """The problem with unknowns for the `estimated` mistakes and the `released` control, where `found` puts them."""
+    role, shift = network.points.role.copy(), np.zeros((len(network.points), 3))
+    for mistake in released:
+        role[mistake.cause.moved, [axis // 2 for axis in mistake.cause.axes]] = NEW
+        shift[mistake.cause.moved, list(mistake.cause.axes)] += mistake.size
+    state = found.examination.state(found.chosen, estimated)
+    state = replace(state, geometry=state.geometry.moved(shift))
+    causes = tuple(each.cause for each in estimated)
+    network = replace(network, points=replace(network.points, role=role), causes=causes)
+    problem = Problem(network, log.quiet(), state.geometry)
+    problem.move_to(state)
+    return problem
+
+
+def _can_be_released(cause: Cause) -> bool:
+    """Control can be adjusted as new if the survey measures its shift in every direction."""
+    return cause.kind == CONTROL and bool(cause.axes) and cause.basis is None
+
+
+def _loses_its_readings(cause: Cause) -> bool:
+    """A wrong reading is left out. So is a single sight to another mark, which says nothing of the right one."""
+    if cause.kind == WRONG_MARK:
+        return cause.target >= 0 and len(cause.rows) == cause.estimated.shape[1]
+    return cause.kind == READING
 
 
 def _holds_control(inquiry: Inquiry) -> bool:

@@ -34,8 +34,13 @@ SAME_LENGTH = 0.2
 NEAREST_POINTS, MOST_SUSPECTS, MOST_EXCHANGED, MOST_CUTS = 300, 16, 8, 8
 # Each trial is a rough adjustment. Trials times observations stay below the first figure, or five
 # times that for the sake of the fewest trials.
-BUDGET, MOST_TRIALS = 12_000, 100
-FEWEST_TRIALS, SMALL_SETUP = 36, 7
+BUDGET, MOST_TRIALS, FEWEST_TRIALS = 12_000, 100, 36
+# In a setup with no more targets than this, every exchange of two is tried.
+SMALL_SETUP = 7
+# So many of a visit's readings are enough to say which point it went to, and so many to say whether two agree.
+READINGS_TO_PLACE, READINGS_TO_COMPARE = 30, 6
+# Another point is tried if the readings miss it by less than this share of what they miss their own by.
+FITS_FAR_BETTER = 0.1
 # What a renaming must gain, in the units of `misfit`. A new point takes up any error, so its gain counts for less.
 DECISIVE, NEW_POINT = 15.0, 0.5
 # What a survey that cannot be solved counts as, in the same units.
@@ -63,9 +68,15 @@ def likely_renamings(network: Network, log: Log) -> list[Renaming]:
         gain = booked - count * misfit(trial, log)
         if gain > DECISIVE:
             found.append((round(-gain * (NEW_POINT if renaming.kind == SAME_NAME else 1.0), 1), renaming))
-        if len(seen) >= min(np.clip(BUDGET // count, FEWEST_TRIALS, MOST_TRIALS), max(5 * BUDGET // count, 2)):
+        if len(seen) >= _most_trials(count):
             break
     return [renaming for _, renaming in sorted(found, key=lambda each: each[0])]
+
+
+def _most_trials(observations: int) -> int:
+    wanted = min(max(BUDGET // observations, FEWEST_TRIALS), MOST_TRIALS)
+    affordable = max(5 * BUDGET // observations, 2)
+    return min(wanted, affordable)
 
 
 class _Candidates:
@@ -112,20 +123,23 @@ class _Candidates:
         parts: list[list[int]] = []
         for sight in dict.fromkeys(observations.sight[rows].tolist()):
             own = rows[observations.sight[rows] == sight].tolist()
-            alike = next((part for part in parts if all(agree(row, other) for row in own for other in part[:6])), None)
-            if alike is None:
-                parts.append(own)
+            for part in parts:
+                if all(agree(row, other) for row in own for other in part[:READINGS_TO_COMPARE]):
+                    part += own
+                    break
             else:
-                alike += own
+                parts.append(own)
         return [np.array(part) for part in parts]
 
     def _failing(self, visit: Visit) -> float:
+        """The share of its readings that are far off."""
         return float(np.mean(self.miss[visit.rows] > FAR))
 
     def __iter__(self) -> Iterator[Renaming]:
         for visit in self.suspects:
-            for other in self._fitting(visit) if self._failing(visit) and not self.levelled[visit.rows[0]] else ():
-                yield from self._renamed(visit, other)
+            if self._failing(visit) and not self.levelled[visit.rows[0]]:
+                for other in self._fitting(visit):
+                    yield from self._renamed(visit, other)
         for visit in self.visits:
             for other in self._as_far_away(visit):
                 yield from self._renamed(visit, other)
@@ -176,15 +190,13 @@ class _Candidates:
     def _fitting(self, visit: Visit) -> list[int]:
         """The two points that the visit's readings fit best, if far better than its own."""
         places = self.geometry.flat().coordinates[:, :2]
-        away = np.nan_to_num(
-            np.linalg.norm(places - places[self.observations.station[visit.rows[0]]], axis=1), nan=np.inf
-        )
+        station = places[self.observations.station[visit.rows[0]]]
+        away = np.nan_to_num(np.linalg.norm(places - station, axis=1), nan=np.inf)
         others = np.argsort(away, kind="stable")[:NEAREST_POINTS]
         others = np.append(others[np.isfinite(away[others]) & (others != visit.point)], visit.point)
-        rows = visit.rows[:30]
-        if (self.observations.station[rows] == visit.point).all() or self.observations.are(*kinds.DISTANCES)[
-            rows
-        ].any():
+        rows = visit.rows[:READINGS_TO_PLACE]
+        is_station = (self.observations.station[rows] == visit.point).all()
+        if is_station or self.observations.are(*kinds.DISTANCES)[rows].any():
             # A station's circle would turn with it, and a wrong name may have turned it already.
             rows = rows[self.observations.kind[rows] != kinds.DIRECTION]
         if not len(rows):
@@ -197,7 +209,7 @@ class _Candidates:
         miss = np.where(self.observations.angular[rows], wrap(np.nan_to_num(miss, nan=np.pi)), miss) * self.lever[rows]
         worst = np.nan_to_num(np.abs(miss), nan=np.inf).max(axis=1)
         best = np.argsort(worst, kind="stable")[:2]
-        return others[best[worst[best] < worst[-1] / 10]].tolist()
+        return others[best[worst[best] < FITS_FAR_BETTER * worst[-1]]].tolist()
 
     def _as_far_away(self, visit: Visit) -> list[int]:
         """Points from which one of the visit's lengths was also measured. That needs no coordinates."""

@@ -40,13 +40,13 @@ class Examined:
     @property
     def is_crowded(self) -> bool:
         """Whether it is too large, or holds too many mistakes, for one explanation of the whole."""
-        return self.found is not None and self.found.cost is None
+        return self.found is not None and not self.found.is_whole
 
     def cost(self, roughly: bool) -> float:
         """Roughly, that is the loss of Cauchy's law, under which no single error decides."""
         outcome, found = self.attempt.outcome, self.found
         if not roughly and not self.is_crowded:
-            return float(outcome.fit.squares.sum()) if found is None else found.cost or 0.0
+            return float(outcome.fit.squares.sum()) if found is None else found.cost
         model = outcome.fit.model
         return 2 * float(np.log1p(outcome.solution.residual**2 / model.covariance.diagonal())[model.enabled].sum())
 
@@ -104,11 +104,8 @@ def _tried(renaming: Renaming, network: Network, roughly: bool, log: Log) -> _Tr
         return None
     if renaming.kind == SAME_NAME:
         # Sights that only just meet put a point anywhere.
-        if (
-            apart
-            > np.linalg.norm(np.nan_to_num(np.fmax.reduce(places[:-1]) - np.fmin.reduce(places[:-1]))) * WIDEST_SPLIT
-            + FAR
-        ):
+        extent = np.nan_to_num(np.fmax.reduce(places[:-1]) - np.fmin.reduce(places[:-1]))
+        if apart > WIDEST_SPLIT * np.linalg.norm(extent) + FAR:
             return None
         price = critical(network.settings.alpha, 3 if network.observed[visit.point, 0] else 1) + SPLIT_HANDICAP
     else:
@@ -125,9 +122,8 @@ def _at_other_setups(renaming: Renaming, network: Network) -> list[Renaming]:
         Visit(point, np.setdiff1d(np.flatnonzero((ends == point).any(axis=0)), renaming.rows))
         for point in (first, second)
     ]
-    if not all(len(each.rows) for each in visits) or np.ptp(
-        network.setups.occupation[np.append(visits[0].rows, visits[1].rows)]
-    ):
+    setups = network.setups.occupation[np.append(visits[0].rows, visits[1].rows)]
+    if not all(len(each.rows) for each in visits) or np.ptp(setups):
         return []
     return [Renaming(WRONG_NAME, ((visits[0], second), (visits[1], first)))]
 

@@ -7,6 +7,7 @@ points where observations fail together.
 from __future__ import annotations
 
 import contextlib
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...estimation.explanations import MOST_MEMBERS, TIE, WRONG_SIGMAS, Explanat
 from ...estimation.linear.normals import Singular
 from ...estimation.robust.estimate import UNEQUAL_SCALES, Outcome
 from ...estimation.robust.judge import judge
-from ...survey.causes import CONTROL, READING, SCALE
+from ...survey.causes import CONTROL, READING, SCALE, Cause
 from ..iteration import converge_if_easy
 from ..problem import Problem
 from .examination import Examination, beyond_chance, without_causes
@@ -38,7 +39,7 @@ PROMISING = 0.8
 
 @dataclass(frozen=True)
 class Found:
-    """`chosen` is the explanation to follow, and `rivals` are as good. `cost` is None after a search by places.
+    """`chosen` is the explanation to follow, and `rivals` are as good. `cost` is NaN after a search by places.
 
     The `runners_up` are less likely, but not so unlikely that a surveyor could sign against them.
     A `crowd` explains the whole by more mistakes than can be believed. They may as well stand for one fault of the
@@ -49,11 +50,15 @@ class Found:
     chosen: Explanation
     rivals: list[Explanation]
     variance_factor: float = 1.0
-    cost: float | None = None
+    cost: float = math.nan
     places_passed_over: int = 0
     groups_rescaled: bool = False
     runners_up: list[Explanation] = field(default_factory=list)
     crowd: Found | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return not math.isnan(self.cost)
 
 
 def search(problem: Problem, outcome: Outcome) -> Found | None:
@@ -84,7 +89,7 @@ def _whole(problem: Problem, left_out: np.ndarray, scale: np.ndarray, most: int)
         if not trials:
             break
         nearer = _at(problem, trials[0], left_out, scale, most)
-        if not best.examination.is_bent(best.chosen) and (nearer.cost or 0.0) >= (best.cost or 0.0):
+        if not best.examination.is_bent(best.chosen) and nearer.cost >= best.cost:
             break
         best = nearer
     return best
@@ -94,11 +99,12 @@ def _at(root: Problem, at: Problem, left_out: np.ndarray, scale: np.ndarray, mos
     """With the given sigmas; and with each group's own scatter, if that is the likelier account."""
     model, everywhere = without_causes(root, at), np.ones(len(root.network.points), bool)
     used = scale[model.enabled]
-    found: list[Found] = []
-    for factor in [np.ones(len(scale)), scale] if used.max() > UNEQUAL_SCALES * used.min() else [np.ones(len(scale))]:
+    found = []
+    for rescaled in (False, True) if used.max() > UNEQUAL_SCALES * used.min() else (False,):
+        factor = scale if rescaled else np.ones(len(scale))
         fit = replace(model, covariance=model.covariance.scaled(factor)).solve()
         examination = Examination(root, at, fit, everywhere, fit.tests.checked & model.enabled)
-        rescaling = float(fit.redundancy @ np.log(factor**2)) + (WRONG_SIGMAS if found else 0.0)
+        rescaling = float(fit.redundancy @ np.log(factor**2)) + (WRONG_SIGMAS if rescaled else 0.0)
         whole = examination.search(most)
         before = examination.leaving_out(left_out)
         chosen, rivals = _choose(
@@ -107,10 +113,11 @@ def _at(root: Problem, at: Problem, left_out: np.ndarray, scale: np.ndarray, mos
         cost = whole.cost(chosen) + rescaling
         close = [each for each in whole.tied_with(chosen, RUNNER_UP) if _differs(examination, each, chosen)]
         runners_up = [each for each in close if each not in rivals]
+        variance_factor = whole.variance_factor(chosen)
         found.append(
-            Found(examination, chosen, rivals, whole.variance_factor(chosen), cost, 0, bool(found), runners_up)
+            Found(examination, chosen, rivals, variance_factor, cost, groups_rescaled=rescaled, runners_up=runners_up)
         )
-    return min(found, key=lambda each: each.cost or 0.0)
+    return min(found, key=lambda each: each.cost)
 
 
 def _applied(examination: Examination) -> list[int]:
@@ -137,11 +144,7 @@ def _choose(
         *_pairs_of_control(examination, search, numbers),
     ]
     best = search.best(starts)
-    # A cause that stands in for one reading fits better by its other unknowns alone, so they must be needed.
-    more_unknowns = search.evidence.rank[list(best)].sum() - search.evidence.rank[list(before)].sum()
-    margin = TIE * (1 + max(more_unknowns, 0) * (len(best) >= len(before)))
-    # Where single readings have gone wrong anyway, a few more are no surprise.
-    margin += TIE * (examination.count([numbers[each] for each in best], READING) >= SEVERAL_READINGS)
+    margin = _margin_to_replace(examination, [numbers[each] for each in best], [numbers[each] for each in before])
     if before and search.pruned(before) == before and search.cost(before) < search.cost(best) + margin:
         best = before
     tied = [tuple(numbers[each] for each in members) for members in search.tied_with(best)]
@@ -159,6 +162,18 @@ def _choose(
         if search.cost(members) < search.cost(best) + TIE
     ]
     return chosen, [each for each in dict.fromkeys(tied) if _differs(examination, each, chosen)]
+
+
+def _margin_to_replace(examination: Examination, best: list[int], before: list[int]) -> float:
+    """By how much `best` must be cheaper than the readings that the outlier search left out."""
+    rank, margin = examination.evidence.rank, TIE
+    if len(best) >= len(before):
+        # A cause that stands in for one reading fits better by its other unknowns alone, so they must be needed.
+        margin += TIE * max(rank[best].sum() - rank[before].sum(), 0)
+    if examination.count(best, READING) >= SEVERAL_READINGS:
+        # Where single readings have gone wrong anyway, a few more are no surprise.
+        margin += TIE
+    return margin
 
 
 def _differs(examination: Examination, other: Explanation, chosen: Explanation) -> bool:
@@ -214,36 +229,36 @@ def _by_places(problem: Problem, outcome: Outcome, scale: np.ndarray) -> Found |
     near = np.isin(np.arange(len(network.points)), places[:most])
     around = np.append(near, False)[ends].any(axis=0)
     model = replace(outcome.fit.model, covariance=outcome.fit.model.covariance.scaled(scale))
-    fit = (
-        outcome.fit if (scale == 1).all() and not (left_out & around).any() else model.solve(outcome.fit.kept | around)
-    )
+    unchanged = (scale == 1).all() and not (left_out & around).any()
+    fit = outcome.fit if unchanged else model.solve(outcome.fit.kept | around)
     telling = around & fit.tests.checked & model.enabled & (left_out | (np.abs(fit.tests.w) > TELLING))
     examination = Examination(problem, problem, fit, near, telling)
 
     chosen, alternatives = set(examination.leaving_out(left_out)), []
-    wide = np.array(
-        [not (cause.kind == READING or max(cause.station, cause.target) >= 0) for cause in examination.causes]
-    )
-    points_of = [
-        set() if spread else set(ends[:, cause.rows].ravel().tolist())
-        for cause, spread in zip(examination.causes, wide)
-    ]
-    neighbourhoods = [
-        [number for number, points in enumerate(points_of) if place in points] for place in places[:most].tolist()
-    ]
-    for numbers in [*neighbourhoods, np.flatnonzero(wide).tolist()]:
+    for numbers in _neighbourhoods(examination.causes, ends, places[:most].tolist()):
         problem.log.tick()
         before, rest = tuple(sorted(chosen.intersection(numbers))), sorted(chosen.difference(numbers))
         local = Search(examination.evidence.within(numbers, rest), examination.terms.take(numbers), 0.0, None)
         best, rivals = _choose(examination, local, numbers, before, [])
-        if (
-            len(best) < MOST_MEMBERS
-            and not examination.is_reading[[*best, *(each for rival in rivals for each in rival)]].all()
-        ):
+        only_readings = all(examination.is_reading[list(each)].all() for each in (best, *rivals))
+        if len(best) < MOST_MEMBERS and not only_readings:
             chosen = {*rest, *best}
             alternatives += [(set(best) - set(rival), set(rival) - set(best)) for rival in rivals]
     rivals = [tuple(sorted(chosen - lost | gained)) for lost, gained in alternatives if lost <= chosen]
     return Found(examination, tuple(sorted(chosen)), list(dict.fromkeys(rivals)), places_passed_over=len(places[most:]))
+
+
+def _neighbourhoods(causes: list[Cause], ends: np.ndarray, places: list[int]) -> list[list[int]]:
+    """For each place the numbers of the causes that touch it; and last, of those that belong to no point."""
+    at: dict[int, list[int]] = {place: [] for place in places}
+    wide = []
+    for number, cause in enumerate(causes):
+        if cause.kind == READING or max(cause.station, cause.target) >= 0:
+            for point in at.keys() & set(ends[:, cause.rows].ravel().tolist()):
+                at[point].append(number)
+        else:
+            wide.append(number)
+    return [*at.values(), wide]
 
 
 def _places(ends: np.ndarray, failing: np.ndarray) -> np.ndarray:
