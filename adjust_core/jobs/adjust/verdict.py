@@ -16,38 +16,54 @@ MOST_CAUSES = 5
 def leading(result: Adjusted) -> list[str]:
     """What must be read before anything else: the causes, and the doubtful points."""
     causes = result._causes.headlines
-    more = (
-        [f"{counted(len(causes) - MOST_CAUSES, 'more cause')}: see the warnings."] if len(causes) > MOST_CAUSES else []
-    )
-    return [*causes[:MOST_CAUSES], *more, *result._trust.summary]
+    lines = causes[:MOST_CAUSES]
+    if len(causes) > MOST_CAUSES:
+        lines.append(f"{counted(len(causes) - MOST_CAUSES, 'more cause')}: see the warnings.")
+    return [*lines, *result._trust.summary]
 
 
 def verdict(result: Adjusted) -> list[str]:
-    outcome, settings = result._solution.outcome, result.settings
-    test, status = outcome.global_test, outcome.status
+    tests = tolerance_tests(result)
+    return [
+        *leading(result),
+        *(test.words for test in tests if not test.passes),
+        *_global_test(result),
+        *_single_tests(result),
+        *_excluded(result._solution.network),
+        *(test.words for test in tests if test.passes),
+        *weakest_points(result.points, result.settings.confidence),
+    ]
+
+
+def _global_test(result: Adjusted) -> list[str]:
+    outcome = result._solution.outcome
+    test = outcome.global_test
     used = f"{counted(int(outcome.fit.kept.sum()), 'observation')}, {counted(result.dof, 'degree')} of freedom"
     if result._planned:
-        lines = [f"This is a plan: the precisions follow from the geometry and the given sigmas ({used})."]
-    elif test.sigma0 is None:
-        lines = [f"Nothing checks this result: there is no redundancy ({used}). Precisions rest on the given sigmas."]
+        return [f"This is a plan: the precisions follow from the geometry and the given sigmas ({used})."]
+    if test.sigma0 is None:
+        return [f"Nothing checks this result: there is no redundancy ({used}). Precisions rest on the given sigmas."]
+    if test.passed:
+        meaning = "The global test passes: the observations fit each other as well as their sigmas say."
+    elif test.too_large:
+        meaning = "The global test fails: there are gross errors, or the sigmas are too optimistic."
     else:
-        if test.passed:
-            first = "The global test passes: the observations fit each other as well as their sigmas say."
-        elif test.too_large:
-            first = "The global test fails: there are gross errors, or the sigmas are too optimistic."
-        else:
-            first = "The global test fails on the safe side: the observations fit better than their sigmas say."
-        lines = [first, f"sigma0 is {test.sigma0:.4f}; {test.low:.3f} to {test.high:.3f} would pass ({used})."]
-        if settings.reweight != "none":
-            lines[1] += " The sigmas were fitted to these residuals, so the test confirms little."
-    held = result._solution.network.observations.held
-    suspects, unchecked = (int(np.count_nonzero((status == name) & ~held)) for name in ("suspect", "unchecked"))
+        meaning = "The global test fails on the safe side: the observations fit better than their sigmas say."
+    figures = f"sigma0 is {test.sigma0:.4f}; {test.low:.3f} to {test.high:.3f} would pass ({used})."
+    if result.settings.reweight != "none":
+        figures += " The sigmas were fitted to these residuals, so the test confirms little."
+    return [meaning, figures]
+
+
+def _single_tests(result: Adjusted) -> list[str]:
+    outcome, held, lines = result._solution.outcome, result._solution.network.observations.held, []
+    suspects, unchecked = (int(np.count_nonzero((outcome.status == name) & ~held)) for name in ("suspect", "unchecked"))
     if result.outliers:
         lines.append(
             f"{counted(result.outliers, 'observation')} failed the outlier test and had the weight reduced or removed."
         )
     if suspects:
-        chance = settings.alpha * np.count_nonzero(outcome.fit.tests.checked & outcome.fit.kept)
+        chance = result.settings.alpha * np.count_nonzero(outcome.fit.tests.checked & outcome.fit.kept)
         advice = (
             f"Chance alone would give about {chance:.0f}."
             if suspects <= 2 * chance
@@ -56,10 +72,7 @@ def verdict(result: Adjusted) -> list[str]:
         lines.append(f"{counted(suspects, 'observation')} failed the outlier test but kept full weight. {advice}")
     if unchecked and result.dof:
         lines.append(f"An error would go unnoticed in {counted(unchecked, 'observation')}, which nothing else checks.")
-    lines += _excluded(result._solution.network)
-    tests = tolerance_tests(result)
-    failed, passed = ([each.words for each in tests if each.passes == outcome] for outcome in (False, True))
-    return leading(result) + failed + lines + passed + weakest_points(result.points, settings.confidence)
+    return lines
 
 
 def _excluded(network: Network) -> list[str]:
@@ -73,8 +86,9 @@ def _excluded(network: Network) -> list[str]:
         for how, count in counts.items()
         if count
     ]
-    corrected = 0 if network.decisions is None else int(network.decisions["corrects"].sum())
-    return lines + [f"The input has {counted(corrected, 'correction')} by hand."] * bool(corrected)
+    if network.decisions is not None and (corrected := int(network.decisions["corrects"].sum())):
+        lines.append(f"The input has {counted(corrected, 'correction')} by hand.")
+    return lines
 
 
 def weakest_points(points: Table, confidence: float) -> list[str]:
