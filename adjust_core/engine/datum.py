@@ -189,13 +189,8 @@ class FreeDatum:
         uncontrolled = [
             column for column in range(2) if network.observed[:, column].any() and not _has_control(network, column)
         ]
-        label = connected_parts(network)[0] if uncontrolled else np.zeros((0, 2), int)
         for column in uncontrolled:
-            # Separate free parts would get a relative position that nothing has measured, so only one is taken.
-            main = label[:, column] == np.bincount(label[network.observed[:, column], column]).argmax()
-            known = main & ~np.isnan(given.coordinates[:, column + 1])
-            known &= ~network.points.checked if (known & ~network.points.checked).any() else True
-            self.members[:, column] = known if known.any() else main
+            self.members[:, column] = _members_without_control(network, given, column)
         self.parts: list[Part] = []
         held = []
         for part in free_parts(linearisation, start, self.members):
@@ -244,10 +239,17 @@ class FreeDatum:
         return Datum(np.hstack(conditions), np.concatenate(target), self.held)
 
 
+def _members_without_control(network: Network, given: Geometry, column: int) -> np.ndarray:
+    """The points with coordinates; check points only if there are no others; all, if none has any."""
+    # Separate free parts would get a relative position that nothing has measured, so only the largest is taken.
+    label = connected_parts(network)[0][:, column]
+    main = label == np.bincount(label[network.observed[:, column]]).argmax()
+    known = main & ~np.isnan(given.coordinates[:, column + 1])
+    return next(each for each in (known & ~network.points.checked, known, main) if each.any())
+
+
 def _has_control(network: Network, column: int) -> bool:
     observations = network.observations
-    observed = (
-        observations.are(*((kinds.HEIGHT,) if column else (kinds.EAST, kinds.NORTH)), *kinds.GEOCENTRIC)
-        & observations.enabled
-    )
+    coordinates = (kinds.HEIGHT,) if column else (kinds.EAST, kinds.NORTH)
+    observed = observations.are(*coordinates, *kinds.GEOCENTRIC) & observations.enabled
     return bool(observed.any() or ((network.points.role[:, column] != NEW) & network.points.has[:, column]).any())

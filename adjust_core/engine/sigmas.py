@@ -74,8 +74,10 @@ class SigmaModel:
         self.modelled = np.isnan(observations.sigma)
         self.constant, self.ppm = np.nan_to_num(observations.sigma), observations.sigma_ppm * 1e-6
         self.centring, self.heights = np.zeros((2, len(observations)))
-        general = ~np.isin(observations.instrument, list(network.instruments)) if network.instruments else True
-        self._apply(settings, general & np.ones(len(observations), bool), "", log)
+        general = np.ones(len(observations), bool)
+        if network.instruments:
+            general = ~np.isin(observations.instrument, list(network.instruments))
+        self._apply(settings, general, "", log)
         for name, own in network.instruments.items():
             self._apply(own, observations.instrument == name, f" of {name}", log)
         self.constant[self.modelled & observations.are(kinds.ANGLE)] *= math.sqrt(2)
@@ -127,7 +129,8 @@ class SigmaModel:
 
         # A height of zero was not measured.
         raised = (modelled & observations.are(kinds.ZENITH, kinds.SLOPE)) | (rows & observations.are(*kinds.VECTOR))
-        measured = raised * ((observations.hi != 0) * 1.0 + (observations.ht != 0)) * ~observations.held
+        heights_given = (observations.hi != 0).astype(float) + (observations.ht != 0)
+        measured = np.where(raised & ~observations.held, heights_given, 0.0)
         if sigma := instrument(model, "sigma_heights", True)[0]:
             self.heights += sigma * np.sqrt(measured)
             count = np.count_nonzero(measured)
@@ -137,7 +140,9 @@ class SigmaModel:
         """A held value gets a sigma far below those around it, but in proportion, so that no digits are lost."""
         observations = self.network.observations
         held = observations.held
-        for angular, usual in ((True, USUAL_ANGLE), (False, USUAL_LENGTH)) if held.any() else ():
+        if not held.any():
+            return
+        for angular, usual in ((True, USUAL_ANGLE), (False, USUAL_LENGTH)):
             alike = observations.angular == angular
             others = self.constant[alike & observations.enabled & (self.constant > 0)]
             self.constant[held & alike] = HELD_SHARE * (np.median(others) if len(others) else usual)
@@ -226,9 +231,8 @@ def _correlation_matrix(network: Network, rounds: Correlations) -> BlockMatrix:
     # A vector's components share a block even when uncorrelated, so that it can be tested as a whole.
     vectors = observations.vectors
     first = np.concatenate([pairs.first, rounds.first, vectors[:, 0], vectors[:, 0]])
-    members = blocks_of(
-        len(observations), first, np.concatenate([pairs.second, rounds.second, vectors[:, 1], vectors[:, 2]])
-    )
+    second = np.concatenate([pairs.second, rounds.second, vectors[:, 1], vectors[:, 2]])
+    members = blocks_of(len(observations), first, second)
     if members[-1].shape[1] > limits.CORRELATED_BLOCK:
         raise InputError(
             f"{members[-1].shape[1]:,} observations are tied together by correlations, and the limit is "

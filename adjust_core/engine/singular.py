@@ -16,6 +16,14 @@ from .datum import FreeDatum, free_parts, report_defect
 from .linearise import Linearisation
 
 _COMPASS = ("north–south", "north-east–south-west", "east–west", "south-east–north-west")
+# A point moves if it has more than this share of a motion's largest shift.
+MOVES = 1e-5
+# Up to so many loose points are named one by one. Of more, only those with at most so many observations.
+FEW_POINTS, FEW_OBSERVATIONS = 4, 3
+# A direction counts as vertical, or as level, while its other part stays below this.
+SLIGHT = 0.3
+# The rigid motion that most points share is sought from so many starts, each with so many fits to the better half.
+STARTS, FITS = 12, 4
 
 
 def free_modes(model: LinearModel, linearisation: Linearisation, geometry: Geometry) -> np.ndarray | None:
@@ -38,7 +46,7 @@ def explain(modes: np.ndarray, linearisation: Linearisation, datum: FreeDatum, g
     moves = np.stack([linearisation.coordinate_part(mode) for mode in modes.T], axis=2)
     largest = np.abs(moves).max(axis=(0, 1), initial=0.0)
     moves = moves / np.where(largest > 0, largest, 1.0)
-    moving = np.stack([np.abs(moves[:, :2]).max(axis=(1, 2)), np.abs(moves[:, 2]).max(axis=1)], axis=1) > 1e-5
+    moving = np.stack([np.abs(moves[:, :2]).max(axis=(1, 2)), np.abs(moves[:, 2]).max(axis=1)], axis=1) > MOVES
     taken = {(part.points[0], *part.member[0]) for part in datum.parts}
     for part in free_parts(linearisation, geometry, moving):
         unknown = (linearisation.columns[part.points] >= 0).any(axis=1).sum()
@@ -62,7 +70,7 @@ def _name_points(linearisation: Linearisation, moves: np.ndarray, points: np.nda
     count = np.bincount(ends[ends >= 0], minlength=len(ids))
     points = points[np.argsort(count[points], kind="stable")]
     # Points that hang on few observations are the likely cause; the many that hang on them follow in one line.
-    single = points if len(points) <= 4 else points[count[points] <= 3][: MOST_OF_A_KIND + 1]
+    single = points if len(points) <= FEW_POINTS else points[count[points] <= FEW_OBSERVATIONS][: MOST_OF_A_KIND + 1]
     for point in single.tolist():
         rows, name = np.flatnonzero((ends == point).any(axis=0)), ids[point]
         way = _way(moves[point])
@@ -78,11 +86,12 @@ def _name_points(linearisation: Linearisation, moves: np.ndarray, points: np.nda
             if (observations.station[rows] == point).all() and (linearisation.orientation[rows] >= 0).any():
                 message += " The orientation of its circle is undetermined too."
         log.error("undetermined", message, name, [name])
-    rest = network.points.named(np.setdiff1d(points, single))
-    if rest:
+    together = np.setdiff1d(points, single)
+    if rest := network.points.named(together):
+        way = _way(np.hstack(moves[together[:MOST_OF_A_KIND]]))
         message = (
-            f"{listing(rest)} can move together, {_way(np.hstack(moves[np.setdiff1d(points, single)][:200]))}, without "
-            "changing any observation. Tie them to the rest at a second point, or add control."
+            f"{listing(rest)} can move together, {way}, without changing any observation. Tie them to the rest at a "
+            "second point, or add control."
         )
         log.error("undetermined", message, listing(rest), rest)
 
@@ -91,10 +100,10 @@ def _way(moves: np.ndarray) -> str:
     """The span of a point's motions (3 × modes), in words."""
     axes, size, _ = np.linalg.svd(moves, full_matrices=False)
     axes = axes[:, size > 1e-4 * size[0]]
-    if np.abs(axes[:2]).max() < 0.3:
+    if np.abs(axes[:2]).max() < SLIGHT:
         return "in height"
     if axes.shape[1] > 1:
-        return "in any direction" if np.abs(axes[2]).max() > 0.3 else "in plan"
+        return "in any direction" if np.abs(axes[2]).max() > SLIGHT else "in plan"
     bearing = np.degrees(np.arctan2(axes[0, 0], axes[1, 0])) % 180
     return f"{_COMPASS[round(bearing / 45) % 4]} (bearing {bearing:.0f}°)"
 
@@ -106,18 +115,22 @@ def _without_datum_motion(modes: np.ndarray, datum: FreeDatum, geometry: Geometr
     for part in datum.parts:
         columns = linearisation.columns[part.points]
         rigid = (part.motions(geometry.flat()) @ part.free)[columns >= 0]
+        unknowns = columns[columns >= 0]
         for mode in modes.T:
-            values = mode[columns[columns >= 0]]
-            rest, size = values, np.abs(values).max()
-            # The rigid motion that most points share: fit again and again to the better half, from a few starts.
-            best = np.inf
-            for start in range(min(12, len(values))):
-                half = (start * len(values) // 12 + np.arange(2 * rigid.shape[1])) % len(values)
-                for _ in range(4):
-                    trial = values - rigid @ np.linalg.lstsq(rigid[half], values[half], rcond=None)[0]
-                    half = np.argsort(np.abs(trial))[: max(len(values) // 2 + 1, rigid.shape[1] + 1)]
-                moving = np.count_nonzero(np.abs(trial) > 1e-7 * size)
-                if 0 < moving < best:
-                    best, rest = moving, trial
-            mode[columns[columns >= 0]] = rest
+            mode[unknowns] = _beyond_the_majority(mode[unknowns], rigid)
     return modes
+
+
+def _beyond_the_majority(motion: np.ndarray, rigid: np.ndarray) -> np.ndarray:
+    """`motion` less that combination of the `rigid` ones which leaves the fewest coordinates moving."""
+    count, defect = rigid.shape
+    rest, fewest = motion, np.inf
+    for start in range(min(STARTS, count)):
+        half = (start * count // STARTS + np.arange(2 * defect)) % count
+        for _ in range(FITS):
+            trial = motion - rigid @ np.linalg.lstsq(rigid[half], motion[half], rcond=None)[0]
+            half = np.argsort(np.abs(trial))[: max(count // 2, defect) + 1]
+        moving = np.count_nonzero(np.abs(trial) > 1e-7 * np.abs(motion).max())
+        if 0 < moving < fewest:
+            rest, fewest = trial, moving
+    return rest
