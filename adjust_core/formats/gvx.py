@@ -125,7 +125,7 @@ class _Reader:
         for first, node in zip(itertools.count(0, 3), vectors):
             with self.builder.reading(self._place(node)):
                 ends = [node.text_at(tag) for tag in ("INITIAL_POINT_ID", "TERMINAL_POINT_ID")]
-                if not set(ends) <= set(self.names):
+                if any(key not in self.names for key in ends):
                     raise ValueError("the vector leads to an ID that no <POINT> has")
                 members.append((self._place(node), [self.names[key] for key in ends]))
                 values.append(_numbers(node, "ECEF_DELTAS", "DX DY DZ"))
