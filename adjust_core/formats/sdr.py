@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from .builder import SurveyBuilder
 from .corrections import BY_IMPORT, BY_NOBODY, Correction
@@ -23,6 +25,8 @@ _WIDTHS = {"2": (4, 10), "3": (16, 16)}
 _LAYOUTS = {"02": "pnnnn", "03": "n", "04": "nn", "05": "nn", "06": "n", "07": "ppnn", "08": "pnnn", "09": "ppnnn"}
 _RAW = ("F1", "F2", "MD")
 _YES = "2"
+# In the record of a set: how many sights it has, its number, and whether it is marked as bad.
+_SET_SIZE, _SET_NUMBER, _SET_IS_BAD = slice(20, 23), slice(23, 26), slice(26, 27)
 
 
 def recognises(data: bytes) -> bool:
@@ -50,18 +54,23 @@ def _bad_sets(records: list[tuple[int, str]]) -> set[int]:
     """The lines of the sights in sets that the operator marked as bad."""
     bad = set()
     for index, (_, text) in enumerate(records):
-        if text[:2] != "12" or text[26:27] != _YES or not text[20:23].strip().isdecimal():
-            continue
-        following = next((other for _, other in records[index + 1 :] if other[:2] == "09"), "09MC")
-        # Early versions put the set's record after its sights, before their means.
-        left = int(text[20:23])
-        for line, other in records[:index][::-1] if following[2:4] == "MC" else records[index + 1 :]:
-            if other[:2] in ("02", "12") or left == 0:
-                break
-            if other[:2] == "09" and other[2:4] in _RAW:
-                bad.add(line)
-                left -= 1
+        if text[:2] == "12" and text[_SET_IS_BAD] == _YES and text[_SET_SIZE].strip().isdecimal():
+            bad.update(islice(_raw_sights_of_set(records, index), int(text[_SET_SIZE])))
     return bad
+
+
+def _raw_sights_of_set(records: list[tuple[int, str]], index: int) -> Iterator[int]:
+    """The lines of the raw sights beside a set's record, nearest first, as far as a station or another set."""
+    later, earlier = range(index + 1, len(records)), range(index - 1, -1, -1)
+    next_sight = next((records[at][1] for at in later if records[at][1][:2] == "09"), None)
+    # Early versions put the set's record after its sights, before their means.
+    follows_its_sights = next_sight is None or next_sight[2:4] == "MC"
+    for at in earlier if follows_its_sights else later:
+        line, text = records[at]
+        if text[:2] in ("02", "12"):
+            return
+        if text[:2] == "09" and text[2:4] in _RAW:
+            yield line
 
 
 class _Job:
@@ -209,7 +218,7 @@ class _Job:
         # The circle may be advanced between sets. One that follows its sights must not part them from later ones.
         if self.widths == _WIDTHS["3"]:
             self.out.new_circle()
-            self.set = {"round": text[23:26].strip().lstrip("0")}
+            self.set = {"round": text[_SET_NUMBER].strip().lstrip("0")}
 
     def _point(self, line: int, text: str) -> None:
         fields = self._fields(line, text, "08")
