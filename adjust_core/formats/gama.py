@@ -11,9 +11,11 @@ from urllib.parse import unquote
 from ..common.errors import InputError
 from ..common.table import Table
 from ..common.words import listing
-from .gama_xml import ANGULAR, CC_PER_MGON, TYPES, Element, is_gama, parse, places
-from .survey import POINT_COLUMNS, Survey
+from .gama_xml import ANGULAR, CC_PER_MGON, ROOTS, TYPES, Element, parse, places
+from .survey import Survey
+from .xmltree import root_tag
 
+POINT_COLUMNS = ("id", "e", "n", "h", "role", "role_h")
 OBSERVATION_COLUMNS = (
     *("obs_id", "type", "station", "target", "backsight", "setup", "value", "sigma"),
     *("value_unit", "sigma_unit", "hi", "ht", "enabled", "note"),
@@ -42,7 +44,7 @@ _DMS = re.compile(r"([+-]?)(\d{1,9})-(\d{1,9})-(\d{1,9}(?:\.\d*)?)", re.ASCII)
 
 def recognises(data: bytes) -> bool:
     """Whether `data` starts like gama-local XML."""
-    return is_gama(data)
+    return root_tag(data) in ROOTS
 
 
 def read(data: bytes, name: str) -> Survey:

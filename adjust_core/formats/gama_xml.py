@@ -10,9 +10,7 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from ..common.errors import InputError
-from ..common.text import encoding_of
 from ..common.words import listing
-from .survey import HEAD_BYTES
 from .xmltree import GuardedParser
 
 # The elements that hold one value, and their observation types.
@@ -28,9 +26,9 @@ TYPES = {
 ANGULAR = ("direction", "angle", "zenith", "azimuth")
 CC_PER_MGON = 10.0
 
-_ROOTS = ("gama-local", "gama-xml")  # the second is the format's former name
+ROOTS = ("gama-local", "gama-xml")  # the second is the format's former name
 _CHILDREN = {
-    **dict.fromkeys(_ROOTS, ("network",)),
+    **dict.fromkeys(ROOTS, ("network",)),
     "network": ("description", "parameters", "points-observations"),
     "points-observations": ("point", "obs", "height-differences", "coordinates", "vectors"),
     "obs": (*TYPES, "cov-mat"),
@@ -42,7 +40,7 @@ _SIGHT = "from to val stdev from_dh to_dh extern"
 _ATTRIBUTES = {
     tag: frozenset(names.split())
     for tag, names in {
-        **dict.fromkeys(_ROOTS, "version"),
+        **dict.fromkeys(ROOTS, "version"),
         **dict.fromkeys(("direction", "distance", "s-distance", "z-angle", "azimuth"), _SIGHT),
         "network": "axes-xy angles epoch",
         "description": "",
@@ -125,14 +123,6 @@ class Element:
         return value
 
 
-def is_gama(data: bytes) -> bool:
-    """Whether the first element is the root of a gama-local input file."""
-    head = data[:HEAD_BYTES].decode(encoding_of(data[:HEAD_BYTES]), "replace")
-    head = re.sub(r"<!--.*?(?:-->|\Z)", "", head, flags=re.DOTALL).lstrip()
-    first = re.search(r"<(?:\w+:)?(\w[\w.-]*)", head)
-    return head.startswith("<") and first is not None and first[1] in _ROOTS
-
-
 def parse(data: bytes, name: str) -> tuple[Element, list[str]]:
     """The root element, and warnings about all that the format does not know."""
     builder = _TreeBuilder(name)
@@ -165,7 +155,7 @@ class _TreeBuilder(GuardedParser):
         tag = tag.rpartition(":")[2]
         parent = self.open[-1]
         if not parent.tag:
-            if tag not in _ROOTS:
+            if tag not in ROOTS:
                 self.refuse(f"the file starts with <{tag:.40}>, not <gama-local>. Choose an input file of gama-local.")
         elif tag not in _CHILDREN.get(parent.tag, ()):
             self.skip(f"the element <{tag:.40}> inside <{parent.tag}>")

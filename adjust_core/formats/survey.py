@@ -16,7 +16,6 @@ LONE_BACKSIGHT = "backsight that nothing else locates"
 SINGLE_COORDINATE = "one coordinate of a control point"
 # The note of a height that was converted as if the geoid lay on the ellipsoid.
 NO_GEOID = "the geoid height is taken as 0"
-POINT_COLUMNS = ("id", "e", "n", "h", "role", "role_h")
 
 
 @dataclass(frozen=True)
