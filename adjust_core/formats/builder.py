@@ -11,18 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import limits
-from ..common.arrays import objects
 from ..common.errors import InputError
 from ..common.table import Table
 from ..common.words import listing
 from ..earth.geodesy import WGS84
-from ..survey import kinds
-from ..survey.observations import NO_POINT, made_up_ids
 from .coordinates import COMPUTED, KEYED_IN, Coordinates, Position
 from .corrections import Correction, Corrections
 from .fieldfile import Units, stem
 from .frames import sights_of
 from .messages import Messages
+from .rows import Correlations, observation_table, unit_cells
 from .survey import LONE_BACKSIGHT, Survey
 
 _OBSERVATION_COLUMNS = (
@@ -65,7 +63,7 @@ class SurveyBuilder(Messages):
         self._points: dict[str, Position] = {}
         self._rows: list[dict[str, Any]] = []
         self._lines: list[int] = []
-        self._correlations: list[tuple[int, int, float]] = []
+        self._correlations = Correlations()
         self._sighted: set[str] = set()
         self._azimuth_marks: set[str] = set()
         self._setup_start = 0
@@ -242,12 +240,8 @@ class SurveyBuilder(Messages):
             for kind, value in zip(("dx", "dy", "dz"), step):
                 self._observe(line, kind, start, end, value, {"sight": str(self._sights), **cells})
         if covariance is not None:
-            sigmas = np.sqrt(np.diag(covariance))
-            for row, sigma in zip(self._rows[first:], sigmas.tolist()):
+            for row, sigma in zip(self._rows[first:], self._correlations.add(first, covariance)):
                 row["sigma"] = 1000 * sigma
-            a, b = np.nonzero(np.triu(covariance, 1))
-            correlations = covariance[a, b] / sigmas[a] / sigmas[b]
-            self._correlations += zip((first + a).tolist(), (first + b).tolist(), correlations.tolist())
 
     def positions(self, line: int, names: Sequence[str], xyz: np.ndarray, covariance: np.ndarray | None) -> None:
         """Geocentric positions, as points and as vectors from the first. The covariance is that of the vectors."""
@@ -262,9 +256,8 @@ class SurveyBuilder(Messages):
     def _observe(self, line: int, kind: str, station: str, target: str, value: float, cells: Mapping[str, Any]) -> None:
         if len(self._rows) >= limits.ROWS:
             raise InputError(f"{self.name} has more than {limits.ROWS:,} observations. Split the file.", "limit")
-        value_unit, sigma_unit = ("gon", "mgon") if kinds.ANGULAR[kinds.CODE[kind]] else ("m", "mm")
         row = {"type": kind, "station": station, "target": target, "value": value}
-        self._rows.append({**row, "value_unit": value_unit, "sigma_unit": sigma_unit, "enabled": True, **cells})
+        self._rows.append({**row, **unit_cells(kind), "enabled": True, **cells})
         self._lines.append(line)
         for point in (station, target):
             self._points.setdefault(point, Position())
@@ -280,25 +273,18 @@ class SurveyBuilder(Messages):
         for note in self.corrections.notes():
             self.note(note)
         points = self._point_table(crs)
-        columns = dict.fromkeys([*_OBSERVATION_COLUMNS, *(key for row in self._rows for key in row)])
-        ids = self._ids()
-        observations = {**{key: [row.get(key) for row in self._rows] for key in columns}, "obs_id": ids}
-        correlations = {
-            "obs_a": [ids[first] for first, _, _ in self._correlations],
-            "obs_b": [ids[second] for _, second, _ in self._correlations],
-            "correlation": [value for _, _, value in self._correlations],
-        }
+        observations = observation_table(self._rows, _OBSERVATION_COLUMNS, list(self._points), self.name, self._lines)
         return Survey(
             points,
-            Table(observations, self.name, self._lines),
-            Table(correlations, self.name),
+            observations,
+            self._correlations.table(observations),
             crs,
             self.notes,
             self.warnings,
-            "deg" if self.units.angle in ("deg", "packed") else "gon",
-            self.units.length or "m",
-            any(row["type"] == "dx" for row in self._rows),
-            frozenset(self.private),
+            angle_unit="deg" if self.units.angle in ("deg", "packed") else "gon",
+            length_unit=self.units.length or "m",
+            geocentric=any(row["type"] == "dx" for row in self._rows),
+            private=frozenset(self.private),
         )
 
     def _disable_lone_backsights(self) -> None:
@@ -347,11 +333,3 @@ class SurveyBuilder(Messages):
         columns = {axis: [getattr(point, axis) for point in points] for axis in "enh"}
         roles = {role: ["new"] * len(points) for role in ("role", "role_h")}
         return Table({"id": list(self._points), **columns, **roles, "source": [p.source for p in points]}, self.name)
-
-    def _ids(self) -> list[str]:
-        index = {name: number for number, name in enumerate(self._points)}
-        kind = np.array([kinds.CODE[row["type"]] for row in self._rows], int)
-        ends = [
-            [index.get(row.get(end, ""), NO_POINT) for row in self._rows] for end in ("station", "target", "backsight")
-        ]
-        return made_up_ids(kind, np.array(ends, int), objects(list(index))).tolist()

@@ -14,16 +14,15 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ..common import limits
-from ..common.arrays import objects
 from ..common.table import Table
 from ..common.words import listing
 from ..earth import crs as proj
 from ..survey import kinds
-from ..survey.observations import NO_POINT, made_up_ids
 from ..survey.settings import Settings
 from .fieldfile import positive_definite
 from .folder import Place
 from .messages import Messages
+from .rows import Correlations, observation_table, unit_cells
 from .survey import SINGLE_COORDINATE, Survey
 
 HELD = 0.0
@@ -96,7 +95,7 @@ class NetworkBuilder:
         self.settings: dict[str, Any] = {}
         self.needs: dict[str, str] = {}
         self.angle_unit, self.length_unit = "deg", "m"
-        self._correlations: list[tuple[int, int, float]] = []
+        self._correlations = Correlations()
         self._messages: dict[str, Messages] = {}
 
     def note(self, message: str) -> None:
@@ -187,12 +186,8 @@ class NetworkBuilder:
             for kind, value in zip(_DIFFERENCES if len(ends) == 2 else _POSITIONS, components):
                 self.observe(place, kind, ends, value, None, sight=sight, **cells)
         if covariance is not None:
-            sigmas = np.sqrt(np.diag(covariance))
-            for row, sigma in zip(self.rows[first:], sigmas.tolist()):
+            for row, sigma in zip(self.rows[first:], self._correlations.add(first, covariance)):
                 row.sigma = sigma
-            a, b = np.nonzero(np.triu(covariance, 1))
-            correlations = covariance[a, b] / sigmas[a] / sigmas[b]
-            self._correlations += zip((first + a).tolist(), (first + b).tolist(), correlations.tolist())
         return self.rows[first:]
 
     def survey(self) -> Survey:
@@ -201,25 +196,18 @@ class NetworkBuilder:
         self._describe_control()
         self._check_copies()
         observed = [*self.rows, *self._single_coordinates()]
-        rows = [_cells(row) for row in observed]
-        ids = self._ids(observed)
-        columns = dict.fromkeys([*_COLUMNS, *(key for row in rows for key in row)])
-        observations = {**{key: [row.get(key) for row in rows] for key in columns}, "obs_id": ids}
-        correlations = {
-            "obs_a": [ids[first] for first, _, _ in self._correlations],
-            "obs_b": [ids[second] for _, second, _ in self._correlations],
-            "correlation": [value for _, _, value in self._correlations],
-        }
+        rows, lines = [_cells(row) for row in observed], [row.place.line for row in observed]
+        observations = observation_table(rows, _COLUMNS, list(self.stations), self.name, lines)
         return Survey(
             self._point_table(),
-            Table(observations, self.name, [row.place.line for row in observed]),
-            Table(correlations, self.name),
+            observations,
+            self._correlations.table(observations),
             self.crs,
             [note for each in self._messages.values() for note in each.notes],
             [warning for each in self._messages.values() for warning in each.warnings],
-            self.angle_unit,
-            self.length_unit,
-            any(row.kind in ("dx", "x_ecef") for row in observed),
+            angle_unit=self.angle_unit,
+            length_unit=self.length_unit,
+            geocentric=any(row.kind in ("dx", "x_ecef") for row in observed),
             settings=dict(self.settings),
             needs=dict(self.needs),
             ellipsoidal=frozenset(name for name, each in self.stations.items() if each.ellipsoidal),
@@ -277,14 +265,6 @@ class NetworkBuilder:
             rows.append({**row, **{key: value for key, value in optional.items() if value is not None}})
         return Table.from_rows(rows, self.name)
 
-    def _ids(self, rows: list[Observed]) -> list[str]:
-        index: dict[str | None, int] = {name: number for number, name in enumerate(self.stations)}
-        ends = [
-            [index.get(name, NO_POINT) for name in (row.station, row.target, row.cells["backsight"])] for row in rows
-        ]
-        kind = np.array([kinds.CODE[row.kind] for row in rows], int)
-        return made_up_ids(kind, np.array(ends, int).T, objects(list(self.stations))).tolist()
-
 
 def cluster_size(count: int) -> int:
     """The number of components of so many vectors, if they can be one block."""
@@ -305,7 +285,6 @@ def _role(sigma: float | None) -> str:
 
 
 def _cells(row: Observed) -> dict[str, Any]:
-    value_unit, sigma_unit = ("gon", "mgon") if kinds.ANGULAR[kinds.CODE[row.kind]] else ("m", "mm")
     sigma = None if row.sigma is None else "fixed" if row.sigma == HELD else 1000 * float(row.sigma)
     measured = {"type": row.kind, "station": row.station, "target": row.target, "value": row.value, "sigma": sigma}
-    return {**measured, "value_unit": value_unit, "sigma_unit": sigma_unit, "file": row.place.file, **row.cells}
+    return {**measured, **unit_cells(row.kind), "file": row.place.file, **row.cells}
