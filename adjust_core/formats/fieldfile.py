@@ -21,7 +21,7 @@ _DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]{0,9})(?:\.([0-9]*))?")
 _DECIMALS_AT_END = re.compile(r"[^.]*?[0-9](?:\.([0-9]*))?")
 
 METRES = {"m": 1.0, "ft": FOOT, "usft": US_FOOT}
-SECONDS_PER_GON = 3240.0
+DEGREES_PER_GON, SECONDS_PER_GON = 0.9, 3240.0
 _FULL_CIRCLE = {"gon": 400.0, "deg": 360.0, "packed": 360.0, "mil": 6400.0, "rad": math.tau}
 # A kind of record has a usual shape if this share of its lines have it.
 _USUAL_SHARE = 2 / 3
@@ -123,6 +123,14 @@ class Units:
         if self.length not in METRES:
             raise ValueError("a length has no known unit")
         return value * METRES[self.length]
+
+
+def packed_degrees(text: str) -> float:
+    """DDD.MMSS in degrees, as latitudes and longitudes are written."""
+    gon = Units("packed").gon(text)
+    if gon is None:
+        raise ValueError("an angle is missing")
+    return gon * DEGREES_PER_GON
 
 
 def polar(direction: float | None, zenith: float | None, slope: float | None) -> dict[str, float]:

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from ..common.errors import InputError
 from ..common.table import Table
 from ..common.words import listing
+from .fieldfile import SECONDS_PER_GON
 from .gama_xml import ANGULAR, CC_PER_MGON, ROOTS, TYPES, Element, parse, places
 from .survey import Survey
 from .xmltree import root_tag
@@ -286,7 +287,7 @@ class _Reader:
             degrees, minutes, seconds = map(float, dms.groups()[1:])
             if minutes > 60 or seconds > 60:
                 self.doubts["an angle has over 60 minutes or seconds. They are added up."].append(row.element)
-            row.value = (-1 if dms[1] == "-" else 1) * (degrees * 3600 + minutes * 60 + seconds) / 3240
+            row.value = (-1 if dms[1] == "-" else 1) * (degrees * 3600 + minutes * 60 + seconds) / SECONDS_PER_GON
             row.scale = _SECONDS_PER_MGON
         else:
             row.value, row.scale = row.element.number("val"), CC_PER_MGON

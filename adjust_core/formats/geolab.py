@@ -13,7 +13,7 @@ import numpy as np
 from ..earth.geodesy import local_frames
 from ..earth.transformations import WGS84_CRS
 from .covariances import from_correlations, propagated
-from .fieldfile import SECONDS_PER_GON, first_lines, number, sexagesimal, text_lines
+from .fieldfile import DEGREES_PER_GON, SECONDS_PER_GON, first_lines, number, sexagesimal, text_lines
 from .folder import JobFile, Place, with_includes
 from .network_builder import HELD, Context, NetworkBuilder, cluster_size
 from .survey import HEAD_BYTES, Survey
@@ -154,7 +154,7 @@ class _Reader:
         elif record in ("DIST", "OHGT"):
             value = number(line[36:65].strip())
         else:
-            value, sigma = _degrees(line[36:65]) / 0.9, sigma / SECONDS_PER_GON
+            value, sigma = _degrees(line[36:65]) / DEGREES_PER_GON, sigma / SECONDS_PER_GON
         if record == "DIST":
             cells.update(hi=self.heights.get(("HI", station), 0.0), ht=self.heights.get(("HT", target), 0.0))
         elif record == "GAZI":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..earth.geodesy import WGS84, local_frames
+from ..earth.transformations import WGS84_CRS
 from .builder import SurveyBuilder
 from .coordinates import COMPUTED
 from .fieldfile import on_earth
@@ -72,4 +73,4 @@ class Rtk:
             "the vectors are geocentric, and the points are in WGS 84 with ellipsoidal heights. The sigmas are the "
             "receiver's, without centring."
         )
-        return "EPSG:4326"
+        return WGS84_CRS

@@ -8,9 +8,12 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from ..earth.geodesy import WGS84, local_frames
+from ..earth.geodesy import WGS84
+from ..earth.transformations import WGS84_CRS
 from .builder import SurveyBuilder
+from .covariances import symmetric
 from .fieldfile import number, on_earth, positive_definite, stem, text_lines
+from .rtk import frame_at
 from .survey import HEAD_BYTES, Survey
 
 _NOTATIONS = {"latitude(deg)": "llh", "latitude(d'\")": "dms", "x-ecef(m)": "xyz", "e-baseline(m)": "enu"}
@@ -79,14 +82,14 @@ def read(data: bytes, name: str) -> Survey:
     covariance = _covariance(last, out)
     if covariance is not None and layout.notation != "xyz":
         # A baseline is given in the frame of the base; a latitude and longitude in the rover's, north first.
-        frame = _frame(base) if layout.notation == "enu" else _frame(positions[-1])[[1, 0, 2]]
+        frame = frame_at(base) if layout.notation == "enu" else frame_at(positions[-1])[[1, 0, 2]]
         covariance = frame.T @ covariance @ frame
     out.note(
         f"the vector is the last of {len(solutions)} solutions (line {last.line}). "
         "It ends at the marks only if the antenna heights were given to RTKLIB."
     )
     out.positions(last.line, _names(header, out), np.array([base, positions[-1]]), covariance)
-    return out.survey("EPSG:4326")
+    return out.survey(WGS84_CRS)
 
 
 # The header's entries by key, each with its line number.
@@ -214,16 +217,11 @@ def _reference(header: _Header, layout: _Layout, out: SurveyBuilder) -> np.ndarr
     return base
 
 
-def _frame(xyz: np.ndarray) -> np.ndarray:
-    lon, lat, _ = WGS84.geodetic(xyz)
-    return local_frames(lon, lat)
-
-
 def _geocentric(positions: np.ndarray, layout: _Layout, base: np.ndarray) -> np.ndarray:
     if layout.notation == "xyz":
         return positions
     if layout.notation == "enu":
-        return base + positions @ _frame(base)
+        return base + positions @ frame_at(base)
     return WGS84.geocentric(*positions.T)
 
 
@@ -276,7 +274,7 @@ def _covariance(solution: _Solution, out: SurveyBuilder) -> np.ndarray | None:
             solution.line,
         )
         return None
-    covariance = np.array([[a, ab, ca], [ab, b, bc], [ca, bc, c]])
+    covariance = symmetric(a, ab, ca, b, bc, c)
     if positive_definite(covariance):
         return covariance
     out.warn(

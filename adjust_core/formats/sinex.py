@@ -11,6 +11,7 @@ import numpy as np
 from ..common import limits
 from ..common.errors import InputError
 from ..common.words import listing
+from ..earth.transformations import WGS84_CRS
 from .builder import SurveyBuilder
 from .fieldfile import number, on_earth, positive_definite, text_lines
 from .survey import HEAD_BYTES, Survey
@@ -83,7 +84,7 @@ def read(data: bytes, name: str) -> Survey:
     _describe(names, list(sites.values()), out)
     xyz = np.array([coordinate.value for coordinate in coordinates]).reshape(-1, 3)
     out.positions(blocks[_ESTIMATE].line, names, xyz, covariance)
-    return out.survey("EPSG:4326")
+    return out.survey(WGS84_CRS)
 
 
 def _blocks(lines: list[str], out: SurveyBuilder) -> dict[str, _Block]:

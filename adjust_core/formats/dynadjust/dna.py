@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..fieldfile import first_lines, number, sexagesimal
+from ..fieldfile import DEGREES_PER_GON, first_lines, number, sexagesimal
 from ..folder import JobFile, Place
 from ..network_builder import NetworkBuilder, cluster_size
 from .records import ANGULAR_TYPES, CLUSTER_TYPES, Cluster, Measurement, StationRecord, station_count
@@ -92,7 +92,7 @@ def _next(lines: Lines) -> tuple[Place, str]:
 
 def _scalar(place: Place, text: str, ends: list[str]) -> Measurement:
     if text[0] in ANGULAR_TYPES:
-        value = sexagesimal(text[76:80].strip(), text[80:82].strip(), text[82:90].strip()) / 0.9
+        value = sexagesimal(text[76:80].strip(), text[80:82].strip(), text[82:90].strip()) / DEGREES_PER_GON
     else:
         value = number(text[62:90].strip())
     # DynAdjust itself writes the instrument height one column wider than its guide says.

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .. import xmltree
-from ..fieldfile import number
+from ..fieldfile import DEGREES_PER_GON, number, packed_degrees
 from ..folder import JobFile, Place
 from ..network_builder import NetworkBuilder, cluster_size
 from ..xmltree import Node
-from .records import ANGULAR_TYPES, CLUSTER_TYPES, Cluster, Measurement, StationRecord, packed_degrees, station_count
+from .records import ANGULAR_TYPES, CLUSTER_TYPES, Cluster, Measurement, StationRecord, station_count
 
 _COORDINATES = ("XAxis", "YAxis", "Height", "HemisphereZone")
 
@@ -59,7 +59,9 @@ def _ignored(node: Node) -> bool:
 
 
 def _scalar(place: Place, node: Node, letter: str, ends: list[str]) -> Measurement:
-    value = packed_degrees(node.text_at("Value")) / 0.9 if letter in ANGULAR_TYPES else _number(node, "Value")
+    value = (
+        packed_degrees(node.text_at("Value")) / DEGREES_PER_GON if letter in ANGULAR_TYPES else _number(node, "Value")
+    )
     hi, ht = (_number(node, tag) if node.text_at(tag) else None for tag in ("InstHeight", "TargHeight"))
     return Measurement(place, letter, ends, value, _number(node, "StdDev"), _ignored(node), hi, ht)
 

@@ -10,10 +10,10 @@ import numpy as np
 from ...common.units import DEGREE, GON
 from ...earth.geodesy import local_frames
 from ..covariances import along_local_axes, propagated
-from ..fieldfile import SECONDS_PER_GON, number
+from ..fieldfile import SECONDS_PER_GON, number, packed_degrees
 from ..network_builder import NetworkBuilder
 from ..survey import NO_GEOID
-from .records import ANGULAR_TYPES, Cluster, Measurement, packed_degrees
+from .records import ANGULAR_TYPES, Cluster, Measurement
 from .stations import Stations
 
 _AS_THEY_ARE = {"A": "angle", "D": "direction", "K": "azimuth", "V": "zenith", "S": "slope_distance"}

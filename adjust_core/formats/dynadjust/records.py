@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fieldfile import Units
 from ..folder import Place
 
 ANGULAR_TYPES = frozenset("ABDIJKPQVZ")
@@ -65,10 +64,3 @@ def station_count(letter: str) -> int:
     if letter not in ANGULAR_TYPES | LINEAR_TYPES | CLUSTER_TYPES:
         raise ValueError(f"the measurement type '{letter:.10}' is not known")
     return 1 if letter in ONE_STATION else 3 if letter == "A" else 2
-
-
-def packed_degrees(text: str) -> float:
-    gon = Units("packed").gon(text)
-    if gon is None:
-        raise ValueError("an angle is missing")
-    return gon * 0.9

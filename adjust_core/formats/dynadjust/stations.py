@@ -11,10 +11,10 @@ from ...common.words import listing
 from ...earth import crs as proj
 from ...earth.geodesy import WGS84
 from ...earth.reference_frames import frame_named, utm_on
-from ..fieldfile import number, on_earth
+from ..fieldfile import number, on_earth, packed_degrees
 from ..folder import Place
 from ..network_builder import HELD, Context, NetworkBuilder
-from .records import StationRecord, packed_degrees
+from .records import StationRecord
 
 
 class Stations:

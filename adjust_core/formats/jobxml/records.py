@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..fieldfile import number
+from ..fieldfile import DEGREES_PER_GON, number
 from ..messages import Messages
 from ..xmltree import Node
 
@@ -32,7 +32,7 @@ def gon(node: Node, path: str) -> float | None:
     degrees = value(node, path)
     if degrees is not None and abs(degrees) > 360:
         raise ValueError("an angle exceeds the full circle")
-    return None if degrees is None else degrees / 0.9
+    return None if degrees is None else degrees / DEGREES_PER_GON
 
 
 def grid(node: Node, tag: str) -> tuple[float | None, float | None, float | None]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..builder import SurveyBuilder
 from ..corrections import BY_IMPORT, BY_INSTRUMENT, BY_NOBODY, Correction
-from ..fieldfile import polar
+from ..fieldfile import DEGREES_PER_GON, polar
 from ..xmltree import Node
 from .records import Records, gon, grid, required, value
 
@@ -12,8 +12,8 @@ _DIRECT_METHODS = ("DirectReading", "AverageMeasurements", "AngleOnly", "Horizon
 _FACES = {"Face1": 1, "Face2": 2}
 # The element of each reading's standard error, and its factor to mgon or mm.
 _STANDARD_ERRORS = {
-    "direction": ("Circle/HorizontalCircleStandardError", 1000 / 0.9),
-    "zenith": ("Circle/VerticalCircleStandardError", 1000 / 0.9),
+    "direction": ("Circle/HorizontalCircleStandardError", 1000 / DEGREES_PER_GON),
+    "zenith": ("Circle/VerticalCircleStandardError", 1000 / DEGREES_PER_GON),
     "slope_distance": ("Circle/EDMDistanceStandardError", 1000.0),
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..builder import SurveyBuilder
 from ..coordinates import COMPUTED, KEYED_IN
+from ..covariances import symmetric
 from ..fieldfile import on_earth, positive_definite
 from ..rtk import Rtk, frame_at, geocentric
 from ..xmltree import Node
@@ -108,8 +109,8 @@ class Vectors:
 
     def _covariance(self, record: Node, place: np.ndarray | None) -> np.ndarray | None:
         if record.text_at("QualityControl2/VCVxx"):
-            names = [["xx", "xy", "xz"], ["xy", "yy", "yz"], ["xz", "yz", "zz"]]
-            covariance = np.array([[required(record, f"QualityControl2/VCV{name}") for name in row] for row in names])
+            names = ("xx", "xy", "xz", "yy", "yz", "zz")
+            covariance = symmetric(*(required(record, f"QualityControl2/VCV{name}") for name in names))
             if positive_definite(covariance):
                 return covariance
             self.out.warn("the covariance is impossible, and was left out.", record.line)

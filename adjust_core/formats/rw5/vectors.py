@@ -6,7 +6,8 @@ import numpy as np
 
 from ..builder import SurveyBuilder
 from ..coordinates import COMPUTED
-from ..fieldfile import Units, decimal, positive_definite
+from ..covariances import symmetric
+from ..fieldfile import decimal, packed_degrees, positive_definite
 from ..rtk import Rtk, frame_at, geocentric
 
 RECORDS = ("BP", "GPS", "G0", "G1", "G2", "G3")
@@ -23,8 +24,7 @@ def _numbers(fields: dict[str, str], *codes: str) -> list[float]:
 
 def _position(fields: dict[str, str]) -> np.ndarray:
     height = _numbers(fields, "EL", "LN", "LA")[0]
-    longitude, latitude = (0.9 * (Units("packed").gon(fields[code]) or 0.0) for code in ("LN", "LA"))
-    return geocentric(longitude, latitude, height)
+    return geocentric(packed_degrees(fields["LN"]), packed_degrees(fields["LA"]), height)
 
 
 class Vectors:
@@ -94,11 +94,9 @@ class Vectors:
             cells.update(enabled=False, note="misses the stored position")
         covariance = None
         if "G2" in point and "G3" in point:
-            (xx, yy, zz), (xy, xz, yz) = (
-                _numbers(point["G2"], "VX", "VY", "VZ"),
-                _numbers(point["G3"], "XY", "XZ", "YZ"),
-            )
-            covariance = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+            xx, yy, zz = _numbers(point["G2"], "VX", "VY", "VZ")
+            xy, xz, yz = _numbers(point["G3"], "XY", "XZ", "YZ")
+            covariance = symmetric(xx, xy, xz, yy, yz, zz)
             covariance = covariance if positive_definite(covariance) else None
         ends = base, point["G1"].get("PN", "")
         self.rtk.vector(line, ends, step, covariance, setup=f"G{self.sessions}", hi=hi, ht=self.ht, **cells)

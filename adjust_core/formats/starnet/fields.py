@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, Union
 
-from ..fieldfile import SECONDS_PER_GON, Units, number, sexagesimal
+from ..fieldfile import DEGREES_PER_GON, SECONDS_PER_GON, Units, number, packed_degrees, sexagesimal
 from ..network_builder import HELD
 from .options import Options
 
@@ -61,7 +61,7 @@ def angle(word: str, options: Options) -> float:
         return gon
     if options.packed and not _DMS.fullmatch(word):
         return Units("packed").gon(word) or 0.0
-    return _dashed(word) / 0.9
+    return _dashed(word) / DEGREES_PER_GON
 
 
 def _dashed(word: str) -> float:
@@ -94,7 +94,7 @@ def is_bearing(word: str, options: Options) -> bool:
 
 def geodetic_degrees(word: str) -> float:
     """A latitude or a longitude, which is never in gon."""
-    return _dashed(word) if _DMS.fullmatch(word) else 0.9 * (Units("packed").gon(word) or 0.0)
+    return _dashed(word) if _DMS.fullmatch(word) else packed_degrees(word)
 
 
 def sigma(word: str, angular: bool, options: Options) -> Sigma:
