@@ -19,7 +19,7 @@ from .coordinates import COMPUTED, KEYED_IN, Coordinates, Position
 from .corrections import Correction, Corrections
 from .fieldfile import Units, stem
 from .frames import sights_of
-from .messages import Messages
+from .messages import EMPTY_SIGHT, REPEATED_SIGHT, Messages
 from .rows import Correlations, observation_table, unit_cells
 from .survey import LONE_BACKSIGHT, Survey
 
@@ -138,7 +138,7 @@ class SurveyBuilder(Messages):
         where no zenith angle shows it.
         """
         if not target or not readings:
-            self.skip("a sight without a point number or without a reading", line)
+            self.skip(EMPTY_SIGHT, line)
             return
         if self._resection:
             self.restart_resection()
@@ -165,7 +165,7 @@ class SurveyBuilder(Messages):
     def _check_sight(self, line: int, target: str, readings: Mapping[str, float], ht: float | None) -> None:
         this = (self.setups, target, dict(readings), ht)
         if this == self._last_sight:
-            self.warn("the sight repeats the one before to the last digit. If it is a copy, delete it.", line)
+            self.warn(REPEATED_SIGHT, line)
         self._last_sight = this
         if "height_diff" in readings:
             self.warn(

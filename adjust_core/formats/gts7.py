@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .builder import SurveyBuilder
 from .fieldfile import Units, cut_short, decimal, first_lines, padded, polar, text_lines
-from .messages import MAY_BE_CUT, NOT_UNDERSTOOD, WHICH_FOOT
+from .messages import MAY_BE_CUT, NOT_UNDERSTOOD, SCALE_NOT_APPLIED, WHICH_FOOT
 from .survey import Survey
 
 _UNITS = re.compile(r"UNITS\s+[MF]\s*,\s*[DG]\b")
@@ -100,7 +100,7 @@ class _Job:
 
     def _scale(self, line: int, fields: list[str]) -> None:
         if any(decimal(field) not in (None, 1) for field in fields[:2]):
-            self.out.note("the job's scale factor was not applied: the distances are as measured.")
+            self.out.note(SCALE_NOT_APPLIED)
 
     def _station(self, line: int, fields: list[str]) -> None:
         name, hi = padded(fields, 2)

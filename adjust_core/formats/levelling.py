@@ -10,6 +10,7 @@ from ..common.words import listing
 from .builder import SurveyBuilder
 from .fieldfile import stem
 from .marks import Leg, Marks, Stop
+from .messages import REPEATED_SIGHT
 
 # The level's own height may differ from ours by this many steps of its last digit, or by this many metres.
 _ROUNDING_STEPS, _LEAST_TOLERANCE = 2.5, 0.0002
@@ -73,9 +74,7 @@ class Levelling:
         if backs:
             end = self._leg(backs, [staff], True)
             if last and (last[0].end.name, last[0].rise) == (end.name, self.runs[-1][-1].rise):
-                self.out.warn(
-                    "the sight repeats the one before to the last digit. If it is a copy, delete it.", staff.line
-                )
+                self.out.warn(REPEATED_SIGHT, staff.line)
         else:
             self.out.skip("an intermediate sight without a backsight", staff.line)
 

@@ -10,6 +10,10 @@ from ..common.words import listing
 
 NOT_UNDERSTOOD = "not understood. If it was a station, a height or a unit, the sights after it are wrong: mend it"
 MAY_BE_CUT = "the line is shorter than the others of its kind. Check that it was not cut: it was read as it stands."
+SCALE_NOT_APPLIED = "the job's scale factor was not applied: the distances are as measured."
+REPEATED_SIGHT = "the sight repeats the one before to the last digit. If it is a copy, delete it."
+EMPTY_SIGHT = "a sight without a point number or without a reading"
+UNPAIRED_STAFF = "a backsight or foresight without its partner"
 WHICH_FOOT = (
     "the file does not say which foot it means. The international foot was used; "
     "if the instrument was set to US survey feet, all lengths are 2 ppm short."

@@ -9,7 +9,7 @@ from itertools import islice
 from .builder import SurveyBuilder
 from .corrections import BY_IMPORT, BY_NOBODY, Correction
 from .fieldfile import Units, cut_short, decimal, first_lines, from_horizon, polar, text_lines
-from .messages import MAY_BE_CUT, NOT_UNDERSTOOD
+from .messages import MAY_BE_CUT, NOT_UNDERSTOOD, SCALE_NOT_APPLIED
 from .survey import Survey
 
 _HEADER = re.compile(r"00[A-Z]{2}SDR ?([23])")
@@ -185,7 +185,7 @@ class _Job:
 
     def _scale(self, line: int, text: str) -> None:
         if decimal(self._fields(line, text, "06")[0]) not in (None, 1):
-            self.out.note("the job's scale factor was not applied: the distances are as measured.")
+            self.out.note(SCALE_NOT_APPLIED)
 
     def _place(self, fields: list[str]) -> list[float | None]:
         first, second, height = map(self.out.units.metres, fields[1:4])

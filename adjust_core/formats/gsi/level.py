@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..builder import SurveyBuilder
 from ..levelling import Levelling, Staff
+from ..messages import UNPAIRED_STAFF
 from .words import (
     BACK,
     BACK_2,
@@ -141,7 +142,7 @@ class Level:
         if self.backsight_used:
             readings.pop(BACK, None)
         if readings:
-            self.out.skip("a backsight or foresight without its partner", *(staff.line for staff in readings.values()))
+            self.out.skip(UNPAIRED_STAFF, *(staff.line for staff in readings.values()))
         if len(pairs) == 1 and self.method in _DOUBLE_METHODS:
             self.out.warn("the method reads each staff twice, but this setup has one pair only.", pairs[0][1].line)
         if pairs:

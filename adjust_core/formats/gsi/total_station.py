@@ -10,7 +10,7 @@ from ..builder import SurveyBuilder
 from ..corrections import Correction
 from ..fieldfile import Units
 from ..frames import RELATIVE_TOLERANCE, sight_of
-from ..messages import WHICH_FOOT
+from ..messages import EMPTY_SIGHT, WHICH_FOOT
 from .words import (
     CODE,
     CONSTANT,
@@ -203,7 +203,7 @@ class TotalStation:
     def _sight(self, block: Block) -> None:
         target, readings = block.texts.get(POINT), self._readings(block)
         if target is None or not readings:
-            self.out.skip("a sight without a point number or without a reading", block.line)
+            self.out.skip(EMPTY_SIGHT, block.line)
             return
         station, zenith, ht = self._station_of(block), readings.get("zenith"), self.settings.get(HT)
         if self.ht_in_doubt and ht is not None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from ..builder import SurveyBuilder
 from ..levelling import Levelling, Staff
+from ..messages import UNPAIRED_STAFF
 from .records import Record
 
 _STAFF = ("Rb", "Rf", "Rz", "R")
@@ -107,7 +108,7 @@ class Level:
         if not self.backs and not self.fores:
             self.reference, self.reference_used = [], False
             if not is_back and not self.alternating:
-                self.out.skip("a backsight or foresight without its partner", staff.line)
+                self.out.skip(UNPAIRED_STAFF, staff.line)
                 return
         (self.backs if is_back else self.fores).append(staff)
         self.reference = list(self.backs)
@@ -125,4 +126,4 @@ class Level:
                 self.out.warn("a reading of this setup is missing. The others were used.", fores[0].line)
             self.levelling.setup(backs, fores)
         elif fores or (backs and not self.reference_used):
-            self.out.skip("a backsight or foresight without its partner", *(each.line for each in (*backs, *fores)))
+            self.out.skip(UNPAIRED_STAFF, *(each.line for each in (*backs, *fores)))

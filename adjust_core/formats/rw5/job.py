@@ -8,7 +8,7 @@ import re
 from ..builder import SurveyBuilder
 from ..corrections import Correction
 from ..fieldfile import Units, decimal, from_horizon, polar
-from ..messages import NOT_UNDERSTOOD
+from ..messages import NOT_UNDERSTOOD, SCALE_NOT_APPLIED
 from .vectors import RECORDS, Vectors
 
 _CONSTANT = re.compile(r"P\.C\. mm Applied:\s*([+-]?[0-9]{1,4}(?:\.[0-9]*)?)(.*)")
@@ -123,7 +123,7 @@ class Job:
             self.out.warn("the MO record gives no angle unit (AU). Degrees were taken, as old versions write.", line)
         self.out.units = Units(_ANGLE_UNITS[fields.get("AU", "0")], _LENGTH_UNITS[fields["UN"]])
         if decimal(fields.get("SF", "")) not in (None, 1):
-            self.out.note("the job's scale factor was not applied: the distances are as measured.")
+            self.out.note(SCALE_NOT_APPLIED)
         if decimal(fields.get("EO", "")):
             self.out.warn("the job has an EDM offset (EO), which was not applied. Check the zenith angles.", line)
 
