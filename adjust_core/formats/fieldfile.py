@@ -25,6 +25,10 @@ DEGREES_PER_GON, SECONDS_PER_GON = 0.9, 3240.0
 _FULL_CIRCLE = {"gon": 400.0, "deg": 360.0, "packed": 360.0, "mil": 6400.0, "rad": math.tau}
 # A kind of record has a usual shape if this share of its lines have it.
 _USUAL_SHARE = 2 / 3
+# In metres from the Earth's centre: well below the poles, and well above any mountain on the equator.
+_LEAST_RADIUS, _GREATEST_RADIUS = 6.3e6, 6.45e6
+# The share of each variance that a covariance must be able to lose, so that rounding cannot hide a singular one.
+_ROUNDING_MARGIN = 1e-12
 
 
 def text_lines(data: bytes) -> list[str]:
@@ -186,7 +190,7 @@ def stem(path: str) -> str:
 
 def on_earth(xyz: np.ndarray) -> bool:
     """Whether a geocentric position (m) is anywhere near the ground."""
-    return bool(6.3e6 < np.linalg.norm(xyz) < 6.45e6)
+    return bool(_LEAST_RADIUS < np.linalg.norm(xyz) < _GREATEST_RADIUS)
 
 
 def positive_definite(covariance: np.ndarray) -> bool:
@@ -195,7 +199,7 @@ def positive_definite(covariance: np.ndarray) -> bool:
     if not (np.isfinite(covariance).all() and (variances > 0).all()):
         return False
     try:
-        np.linalg.cholesky(covariance - 1e-12 * np.diag(variances))
+        np.linalg.cholesky(covariance - _ROUNDING_MARGIN * np.diag(variances))
     except np.linalg.LinAlgError:
         return False
     return True

@@ -21,6 +21,16 @@ _SEPARATOR = re.compile(r"Q(\W{1,12})ns\b")
 # Calendar date and time, or GPS week and seconds.
 _TIME = re.compile(r"[0-9]{4}/[0-9]+/[0-9]+\s+[0-9]+:[0-9]+:[0-9.]+|[0-9]{1,4}[^0-9.]+[0-9.]+")
 _QUALITIES = {1: "fixed", 2: "float", 3: "SBAS", 4: "DGPS", 5: "single", 6: "PPP", 7: "dead reckoning"}
+_FIXED = 1
+# In metres. A solution lies away from the last if it is further off than this slack plus so many of their sigmas.
+# Without fixed ambiguities a resting receiver drifts far beyond its formal sigma.
+_FIXED_SLACK, _FLOAT_SLACK, _SIGMAS_AWAY = 0.1, 2.0, 5
+# A resting receiver has a few stray solutions, at its start or after a wrong fix. A greater share is a track.
+_STRAY_SHARE = 0.25
+# In metres: a vector below the first has no length, and no number on the Earth reaches the second.
+_SHORTEST_VECTOR, _LARGEST = 1e-3, 1e8
+# In m². Sigmas are written to 0.1 mm, so a variance below this was written as zero.
+_LEAST_VARIANCE = 1e-12
 # Beginnings of the modes that hold no base on a mark, or do not estimate the rover.
 _NO_VECTOR = ("moving", "fixed", "single", "ppp")
 # The only mode that gathers all epochs into one position. Static-Start turns kinematic at its first fix, and DGPS
@@ -74,7 +84,7 @@ def read(data: bytes, name: str) -> Survey:
     positions = _geocentric(np.array([solution.position for solution in solutions]), layout, base)
     if not on_earth(positions[-1]):
         raise out.error("the last solution is not on the Earth. Delete the line, or process again.", last.line)
-    if np.linalg.norm(positions[-1] - base) < 1e-3:
+    if np.linalg.norm(positions[-1] - base) < _SHORTEST_VECTOR:
         raise out.error("the solution is the reference position itself. Check the two input files.", last.line)
     _check_rest(solutions, positions, _mode(header), out)
     _check_quality(solutions, out)
@@ -148,7 +158,7 @@ def _solution(line: int, text: str, layout: _Layout) -> _Solution:
     quality, _, *deviations = (number(field) for field in fields[size : size + 8])
     if quality not in _QUALITIES:
         raise ValueError("the quality flag marks no solution")
-    if min(deviations[:3]) < 0 or max(map(abs, position + deviations)) > 1e8:
+    if min(deviations[:3]) < 0 or max(map(abs, position + deviations)) > _LARGEST:
         raise ValueError("a number is out of range")
     return _Solution(line, position, int(quality), deviations)
 
@@ -205,7 +215,7 @@ def _reference(header: _Header, layout: _Layout, out: SurveyBuilder) -> np.ndarr
     fields = layout.split(text.replace("\\t", " "))
     try:
         values = [number(field) for field in fields]
-        if len(values) not in (3, 7) or not any(values) or max(map(abs, values)) > 1e8:
+        if len(values) not in (3, 7) or not any(values) or max(map(abs, values)) > _LARGEST:
             raise ValueError("no position")
         # RTKNAVI writes latitude and longitude here whatever the notation, so the size decides.
         geocentric = len(values) == 3 and on_earth(np.array(values))
@@ -230,11 +240,10 @@ def _check_rest(solutions: list[_Solution], positions: np.ndarray, mode: str, ou
     last = solutions[-1]
     quality = np.array([solution.quality for solution in solutions])
     sigma = np.linalg.norm([solution.deviations[:3] for solution in solutions], axis=1)
-    # Without fixed ambiguities a resting receiver drifts far beyond its formal sigma.
-    slack = np.where((quality == 1) & (last.quality == 1), 0.1, 2.0)
-    away = np.linalg.norm(positions - positions[-1], axis=1) > slack + 5 * (sigma + sigma[-1])
+    slack = np.where((quality == _FIXED) & (last.quality == _FIXED), _FIXED_SLACK, _FLOAT_SLACK)
+    away = np.linalg.norm(positions - positions[-1], axis=1) > slack + _SIGMAS_AWAY * (sigma + sigma[-1])
     lines = [solutions[index].line for index in np.flatnonzero(away)]
-    if away.mean() > 0.25 and mode != _STATIC:
+    if away.mean() > _STRAY_SHARE and mode != _STATIC:
         raise out.error(
             f"this is a kinematic track: {len(lines)} of {len(solutions)} solutions lie away from the last one. "
             "Process each occupied mark by itself in static mode.",
@@ -254,9 +263,9 @@ def _check_rest(solutions: list[_Solution], positions: np.ndarray, mode: str, ou
 
 def _check_quality(solutions: list[_Solution], out: SurveyBuilder) -> None:
     last = solutions[-1]
-    if last.quality == 1:
+    if last.quality == _FIXED:
         return
-    fixed = [solution.line for solution in solutions if solution.quality == 1]
+    fixed = [solution.line for solution in solutions if solution.quality == _FIXED]
     cure = f"To use the last fixed one, delete what follows line {fixed[-1]}." if fixed else "Observe for longer."
     out.warn(
         f"the last solution is {_QUALITIES[last.quality]}, not fixed, and may be off by decimetres or more, "
@@ -268,7 +277,7 @@ def _check_quality(solutions: list[_Solution], out: SurveyBuilder) -> None:
 def _covariance(solution: _Solution, out: SurveyBuilder) -> np.ndarray | None:
     """In the file's axes. All notations give three sigmas, then signed roots for the pairs 1-2, 2-3 and 3-1."""
     a, b, c, ab, bc, ca = (root * abs(root) for root in solution.deviations)
-    if min(a, b, c) < 1e-12:
+    if min(a, b, c) < _LEAST_VARIANCE:
         out.warn(
             "a sigma is written as zero, so the vector has none and takes the GNSS precision of the settings.",
             solution.line,

@@ -23,6 +23,8 @@ _KINDS = ("COVA", "CORR", "INFO")
 _AGAIN = "Fetch or export the file again."
 # An information matrix is inverted whole, with its velocities and all other parameters.
 _INVERTED_PARAMETERS = 2 * limits.CORRELATED_BLOCK + 6
+# The share by which rounding may part a sigma from that of the matrix. More points to a missing variance factor.
+_SAME_SIGMA = 0.02
 
 
 @dataclass(frozen=True)
@@ -231,7 +233,7 @@ def _covariance(
         np.fill_diagonal(matrix, 1)
         matrix *= np.outer(sigmas, sigmas)
 
-    differs = (stated > 0) & ~np.isclose(np.sqrt(np.diag(matrix)), stated, rtol=0.02, atol=0)
+    differs = (stated > 0) & ~np.isclose(np.sqrt(np.diag(matrix)), stated, rtol=_SAME_SIGMA, atol=0)
     if differs.any():
         out.warn(
             "the standard deviation differs from that of the matrix, which was used. "

@@ -107,7 +107,7 @@ class Level:
     def _height(self, block: Block) -> None:
         if not block.has(*STAFF) and BACK in self.readings and FORE in self.readings:
             self._close()
-        step = metres(1, block.heads[_HEIGHT][5])
+        step = metres(1, block.unit_digit(_HEIGHT))
         self.levelling.height(block.line, block.texts.get(POINT, ""), block.values[_HEIGHT], step)
 
     def _staff(self, block: Block) -> None:

@@ -40,11 +40,13 @@ from .words import (
 
 # GSI leaves the meaning of codes to the user. These are the customary ones for "occupy a point".
 _STATION_CODES = {"2", "21", "ST", "STN", "STAT", "STATION"}
-# The fifth character of a word says how its value came about.
-_KEYED_IN_MODES = ("1", "5")
+# The input modes of coordinates.
+_KEYED_IN_MODES, _COMPUTED_ON_BOARD = ("1", "5"), "4"
 _DEGREE_DIGITS = ("3", "4")
 # The instrument's computed positions within one setup agree to this many metres.
 _SAME_PLACE = 0.05
+# In metres. No tripod or pillar gives a height outside these, but a mistaken unit does.
+_LOWEST_HI, _HIGHEST_HI = 0.05, 3.0
 
 
 class TotalStation:
@@ -54,7 +56,7 @@ class TotalStation:
         self.out = out
         self.station_codes = self._station_codes(blocks)
         self.metres = self._length_unit(blocks)
-        in_degrees = Counter(block.heads[HZ][5] in _DEGREE_DIGITS for block in blocks if HZ in block.values)
+        in_degrees = Counter(block.unit_digit(HZ) in _DEGREE_DIGITS for block in blocks if HZ in block.values)
         out.units = Units("deg" if in_degrees[True] > in_degrees[False] else "gon", "m" if self.metres == 1 else "ft")
         self.place: complex | None = None
         self.settings: dict[int, float] = {}
@@ -83,7 +85,7 @@ class TotalStation:
         """Metres in the unit of most lengths, which is the unit that the operator typed heights in."""
         whole = [block for block in blocks if not block.fault]
         units = Counter(
-            LENGTH_UNITS[block.heads[word][5]][0] for block in whole for word in LENGTHS.intersection(block.values)
+            LENGTH_UNITS[block.unit_digit(word)][0] for block in whole for word in LENGTHS.intersection(block.values)
         )
         if FOOT in units:
             self.out.warn(WHICH_FOOT)
@@ -110,7 +112,7 @@ class TotalStation:
             self.out.station = self.out.hi = None
 
     def _coordinates(self, name: str, block: Block, words: tuple[int, int, int]) -> None:
-        keyed = not block.has(*READINGS) and block.heads.get(words[0], "")[4:5] in _KEYED_IN_MODES
+        keyed = not block.has(*READINGS) and block.input_mode(words[0]) in _KEYED_IN_MODES
         add = self.out.coordinates.add_keyed if keyed else self.out.coordinates.add_computed
         add(block.line, name, *(block.values.get(word) for word in words))
 
@@ -139,7 +141,7 @@ class TotalStation:
         """Word 43 is free text, so it seldom has a unit digit."""
         if INFO_2 not in block.texts:
             return None
-        text, unit = block.texts[INFO_2].replace(",", "."), block.heads[INFO_2][5]
+        text, unit = block.texts[INFO_2].replace(",", "."), block.unit_digit(INFO_2)
         if not re.fullmatch(r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)", text):
             self.out.warn("the instrument height (word 43) is not a number. Enter it in the table.", block.line)
             return None
@@ -151,7 +153,7 @@ class TotalStation:
             hi = int(text) / 1000 * self.metres
             step = "mm" if self.metres == 1 else "thousandths of a foot"
             self.out.note(f"instrument heights in code blocks (word 43) have no unit, and were read as {step}.")
-        if hi and not 0.05 <= abs(hi) <= 3:
+        if hi and not _LOWEST_HI <= abs(hi) <= _HIGHEST_HI:
             self.out.warn("the instrument height (word 43) is under 5 cm or over 3 m. Check its unit.", block.line)
         return hi
 
@@ -162,8 +164,7 @@ class TotalStation:
         hi = block.values.get(HI)
         if hi is None and name == self.out.station and self.last_setup_sighted != self.out.setups:
             hi = self.out.hi  # A code block and its coordinates describe one setup.
-        # Input mode 4 marks coordinates that a program on board computed.
-        if block.heads.get(STATION_PLACE[0], "")[4:5] == "4" and self.last_setup_sighted:
+        if block.input_mode(STATION_PLACE[0]) == _COMPUTED_ON_BOARD and self.last_setup_sighted:
             self.out.warn(
                 "this station was computed on board. The sights that it came from may be stored just before its "
                 "record, and are then filed under the previous station. Check them.",

@@ -49,6 +49,13 @@ class Block:
     def has(self, *words: int) -> bool:
         return any(word in self.heads for word in words)
 
+    def input_mode(self, word: int) -> str:
+        """The fifth character of a word, which says how its value came about."""
+        return self.heads.get(word, "")[4:5]
+
+    def unit_digit(self, word: int) -> str:
+        return self.heads[word][5]
+
     def plan(self, words: tuple[int, int, int]) -> complex | None:
         """North + i east, so that the phase of a difference is its bearing."""
         if words[0] in self.values and words[1] in self.values:
