@@ -25,6 +25,8 @@ DEGREES_PER_GON, SECONDS_PER_GON = 0.9, 3240.0
 _FULL_CIRCLE = {"gon": 400.0, "deg": 360.0, "packed": 360.0, "mil": 6400.0, "rad": math.tau}
 # A kind of record has a usual shape if this share of its lines have it.
 _USUAL_SHARE = 2 / 3
+# In place of a number of decimals: a field without its value is shorter than any number, and free text never is.
+_NO_VALUE, _FREE_TEXT = -1, math.inf
 # In metres from the Earth's centre: well below the poles, and well above any mountain on the equator.
 _LEAST_RADIUS, _GREATEST_RADIUS = 6.3e6, 6.45e6
 # The share of each variance that a covariance must be able to lose, so that rounding cannot hide a singular one.
@@ -170,17 +172,24 @@ def cut_short(records: Iterable[tuple[int, str, Sequence[str]]]) -> list[int]:
     """
     shapes: dict[str, list[tuple[int, tuple[int, float]]]] = defaultdict(list)
     for line, kind, fields in records:
-        last = _DECIMALS_AT_END.fullmatch(fields[-1]) if fields and not fields[-1].startswith("--") else None
-        # Free text may end anywhere.
-        decimals = len(last[1] or "") if last else math.inf if fields and len(fields[-1]) > 2 else -1
-        shapes[kind].append((line, (len(fields), decimals)))
+        shapes[kind].append((line, (len(fields), _last_decimals(fields))))
     short = []
     for kind_shapes in shapes.values():
-        (count, decimals), lines = Counter(shape for _, shape in kind_shapes).most_common(1)[0]
+        (field_count, decimals), lines = Counter(shape for _, shape in kind_shapes).most_common(1)[0]
         if lines >= _USUAL_SHARE * len(kind_shapes):
-            usual = (count, decimals if 0 < decimals < math.inf else -1)
+            # Unless the usual line ends in decimals, only a missing field shows a cut.
+            usual = (field_count, decimals if 0 < decimals < _FREE_TEXT else _NO_VALUE)
             short += [line for line, shape in kind_shapes if shape < usual]
     return sorted(short)
+
+
+def _last_decimals(fields: Sequence[str]) -> float:
+    """How many decimals a record's last field has."""
+    last = fields[-1] if fields else ""
+    if not last.startswith("--") and (found := _DECIMALS_AT_END.fullmatch(last)):
+        return len(found[1] or "")
+    # Two letters may be the code of a field that has lost its value.
+    return _FREE_TEXT if len(last) > 2 else _NO_VALUE
 
 
 def stem(path: str) -> str:

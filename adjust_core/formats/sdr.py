@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from .builder import SurveyBuilder
 from .corrections import BY_IMPORT, BY_NOBODY, Correction
@@ -19,14 +20,35 @@ _CONSTANT = re.compile(r":\s*([+-]?[0-9]{1,4}(?:\.[0-9]*)?)\s*$")
 _NARROW_NUMBERS = re.compile(r"(?<=[12])(?=.{30}$)(?: +[0-9.-]+){3}$")
 _ANGLE_UNITS, _LENGTH_UNITS = {"1": "deg", "2": "gon", "3": "mil"}, {"1": "m", "2": "ft"}
 _HECTOPASCALS = {"1": 1.333224, "2": 33.86389, "3": 1.0}
-# The widths of a name and of a number, by version.
-_WIDTHS = {"2": (4, 10), "3": (16, 16)}
 # The fields of each record: a name (p) or a number (n).
 _LAYOUTS = {"02": "pnnnn", "03": "n", "04": "nn", "05": "nn", "06": "n", "07": "ppnn", "08": "pnnn", "09": "ppnnn"}
 _RAW = ("F1", "F2", "MD")
 _YES = "2"
+# Digits of the header's options.
+_FAHRENHEIT, _EAST_FIRST, _TO_THE_RIGHT = "2", "2", "1"
+# Where the numbers of an instrument record begin, unless its names overrun.
+_INSTRUMENT_NUMBERS = 51
 # In the record of a set: how many sights it has, its number, and whether it is marked as bad.
 _SET_SIZE, _SET_NUMBER, _SET_IS_BAD = slice(20, 23), slice(23, 26), slice(26, 27)
+
+
+class _Widths(NamedTuple):
+    name: int
+    number: int
+
+
+_SDR2X, _SDR33 = _Widths(4, 10), _Widths(16, 16)
+
+
+class _Options(NamedTuple):
+    """The six digits at the end of the header."""
+
+    angle_unit: str = ""
+    length_unit: str = ""
+    pressure_unit: str = ""
+    temperature_unit: str = ""
+    coordinate_order: str = ""
+    angle_sense: str = ""
 
 
 def recognises(data: bytes) -> bool:
@@ -76,8 +98,8 @@ def _raw_sights_of_set(records: list[tuple[int, str]], index: int) -> Iterator[i
 class _Job:
     def __init__(self, out: SurveyBuilder) -> None:
         self.out = out
-        self.options = ""
-        self.widths = _WIDTHS["3"]
+        self.options = _Options()
+        self.widths = _SDR33
         self.from_horizon = False
         self.ht: float | None = None
         self.corrects_for_air = False
@@ -121,11 +143,11 @@ class _Job:
 
     def _fields(self, line: int, text: str, kind: str) -> list[str]:
         """The fields of a record, and last its description."""
-        if not self.options:
+        if not self.options.angle_unit:
             raise ValueError("no header has given the units")
         fields, start = [], 4
         for letter in _LAYOUTS[kind]:
-            end = start + self.widths[letter == "n"]
+            end = start + (self.widths.number if letter == "n" else self.widths.name)
             fields.append(text[start:end].strip())
             start = end
         if not text[start:]:
@@ -136,13 +158,14 @@ class _Job:
         return [*fields, text[start:].strip()]
 
     def _header(self, line: int, text: str) -> None:
-        version, options = _HEADER.match(text), text[40:46] if len(text) >= 46 else text[-6:]
-        if not version or not re.fullmatch("[1-3][12][0-9][0-9][12][0-9]", options):
+        version, digits = _HEADER.match(text), text[40:46] if len(text) >= 46 else text[-6:]
+        if not version or not re.fullmatch("[1-3][12][0-9][0-9][12][0-9]", digits):
             raise ValueError("its version or its six digits of units are unknown")
-        if options[5] != "1":
+        options = _Options(*digits)
+        if options.angle_sense != _TO_THE_RIGHT:
             raise self.out.error("the angles may count to the left. Set them to the right, and export again.", line)
-        self.options, self.widths = options, _WIDTHS[version[1]]
-        self.out.units = Units(_ANGLE_UNITS[options[0]], _LENGTH_UNITS[options[1]])
+        self.options, self.widths = options, _SDR2X if version[1] == "2" else _SDR33
+        self.out.units = Units(_ANGLE_UNITS[options.angle_unit], _LENGTH_UNITS[options.length_unit])
 
     def _job(self, line: int, text: str) -> None:
         self.corrects_for_air, self.weather = text[22:23] == _YES, {}
@@ -150,14 +173,15 @@ class _Job:
         self.out.station = None
 
     def _instrument(self, line: int, text: str) -> None:
+        start, width = _INSTRUMENT_NUMBERS, self.widths.number
         # Some instruments overrun the fields for their name, and end with the narrow numbers of SDR2x.
-        narrow = _NARROW_NUMBERS.search(text)
-        start, width = (narrow.start(), _WIDTHS["2"][1]) if narrow and narrow.start() > 50 else (51, self.widths[1])
+        if (narrow := _NARROW_NUMBERS.search(text)) and narrow.start() >= start:
+            start, width = narrow.start(), _SDR2X.number
         vertical = text[start - 1 : start]
         if vertical not in ("1", "2"):
             raise ValueError("it does not say where vertical angles count from")
         self.from_horizon = vertical == "2"
-        overrun = max(start - 51, 0) // 2
+        overrun = (start - _INSTRUMENT_NUMBERS) // 2
         self.out.instrument = text[27 + overrun : start - 8].strip() or text[5 : 21 + overrun].strip() or None
         *offsets, constant = (decimal(text[start + width * field :][:width]) for field in range(3))
         if any(offsets):
@@ -168,10 +192,10 @@ class _Job:
         pressure, temperature = map(decimal, self._fields(line, text, "05")[:2])
         if not self.corrects_for_air or pressure is None or temperature is None:
             return
-        if self.options[2] not in _HECTOPASCALS:
+        if self.options.pressure_unit not in _HECTOPASCALS:
             raise ValueError("the header gives no known unit of pressure")
-        celsius = (temperature - 32) / 1.8 if self.options[3] == "2" else temperature
-        self.weather = {"temperature": celsius, "pressure": pressure * _HECTOPASCALS[self.options[2]]}
+        celsius = (temperature - 32) / 1.8 if self.options.temperature_unit == _FAHRENHEIT else temperature
+        self.weather = {"temperature": celsius, "pressure": pressure * _HECTOPASCALS[self.options.pressure_unit]}
         self.out.corrections.ppm = Correction(0.0, BY_NOBODY)
         self.out.warn(
             "the job leaves the atmospheric correction to the office, and its size depends on the EDM. The weather is "
@@ -189,7 +213,7 @@ class _Job:
 
     def _place(self, fields: list[str]) -> list[float | None]:
         first, second, height = map(self.out.units.metres, fields[1:4])
-        return [first, second, height] if self.options[4] == "2" else [second, first, height]
+        return [first, second, height] if self.options.coordinate_order == _EAST_FIRST else [second, first, height]
 
     def _station(self, line: int, text: str) -> None:
         fields = self._fields(line, text, "02")
@@ -216,7 +240,7 @@ class _Job:
 
     def _set(self, line: int, text: str) -> None:
         # The circle may be advanced between sets. One that follows its sights must not part them from later ones.
-        if self.widths == _WIDTHS["3"]:
+        if self.widths == _SDR33:
             self.out.new_circle()
             self.set = {"round": text[_SET_NUMBER].strip().lstrip("0")}
 
@@ -233,7 +257,7 @@ class _Job:
             self.unobserved[name] = line
 
     def _reduced(self, line: int, text: str) -> None:
-        target = text[4 + self.widths[0] :][: self.widths[0]].strip()
+        target = text[4 + self.widths.name :][: self.widths.name].strip()
         if text[2:4] == "KI":
             self.out.azimuth_mark(target)
         else:

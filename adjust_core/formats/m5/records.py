@@ -15,7 +15,7 @@ START = re.compile(r"For[ _]M5\s*\|\s*Adr\s*([0-9]{0,9})\s*\|")
 _ANGLE_UNITS = {"gon": "gon", "grd": "gon", "deg": "deg", "dms": "packed", "mil": "mil"}
 # Metres in each unit of length.
 _LENGTH_UNITS = {**METRES, "in": METRES["ft"] / 12, "inch": METRES["ft"] / 12, "mm": 0.001}
-_INFORMATION_WIDTH = 27
+INFORMATION_WIDTH = 27
 # German instruments have their own letters.
 _SYNONYMS = {"Lr": "Rb", "Lv": "Rf", "Lz": "Rz", "L": "R", "D": "SD"}
 
@@ -91,7 +91,7 @@ def _record(line: int, text: str) -> Record:
         raise ValueError("the line is cut short or damaged. If it was a station or a height, mend it")
     if blocks.pop().strip().lower() == "e":
         raise ValueError("the instrument marked the line as an error")
-    record = Record(line, information[:3].strip(), information[4:].ljust(_INFORMATION_WIDTH))
+    record = Record(line, information[:3].strip(), information[4:].ljust(INFORMATION_WIDTH))
     for block in filter(str.strip, blocks):
         kind, rest = _SYNONYMS.get(block[:2].strip(), block[:2].strip()), block[2:].strip()
         if kind in record.texts:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ..builder import SurveyBuilder
 from ..corrections import Correction
 from ..fieldfile import decimal, from_horizon, polar
-from .records import Record
+from .records import INFORMATION_WIDTH, Record
 
 _CODE_WIDTH, _NAME_WIDTH = 5, 12
 _VERTICAL = ("V1", "V2", "V3", "V4")
@@ -58,7 +58,7 @@ class TotalStation:
 
     def _layout(self, record: Record) -> None:
         starts = [decimal(record.texts.get(kind, ("", ""))[0]) for kind in ("21", "22")]
-        if not starts[0] or not starts[1] or not all(1 <= (start or 0) <= 27 for start in starts):
+        if not starts[0] or not starts[1] or not all(1 <= (start or 0) <= INFORMATION_WIDTH for start in starts):
             raise ValueError("a position is not from 1 to 27")
         self.code_start, self.name_start = int(starts[0]) - 1, int(starts[1]) - 1
 
@@ -74,20 +74,22 @@ class TotalStation:
         last_end = -1
         for index, record in enumerate(records):
             if self._is_station(record, records[index - 1] if index else record):
-                start = end = index
-                for before in range(index - 1, last_end, -1):
-                    if _is_heading(records[before]):
-                        start = before if _SETTING_UP.search(records[before].information) else start
-                        break
-                    if not records[before].is_text and not re.fullmatch("[A-Z]", self._code(records[before])):
-                        break
-                    start = before if records[before].has("Hz") else start
-                for after in range(index + 1, len(records)):
-                    if records[after].has("Om") or _is_heading(records[after]) or records[after].has("SD"):
-                        end = after if records[after].has("Om") else end
-                        break
-                starts[start], last_end = (index, end), end
+                start, last_end = self._block_start(records, index, last_end), _block_end(records, index)
+                starts[start] = index, last_end
         return starts
+
+    def _block_start(self, records: Sequence[Record], station: int, last_end: int) -> int:
+        """The heading of the setting up, or else the first of the sights to targets that are coded with one letter."""
+        start = station
+        for index in range(station - 1, last_end, -1):
+            record = records[index]
+            if _is_heading(record):
+                return index if _SETTING_UP.search(record.information) else start
+            if not record.is_text and not re.fullmatch("[A-Z]", self._code(record)):
+                break
+            if record.has("Hz"):
+                start = index
+        return start
 
     def _is_station(self, record: Record, before: Record) -> bool:
         """An operator may give a target the code S too. Its coordinates then follow its readings."""
@@ -197,6 +199,16 @@ class TotalStation:
         offset, self.offset = self.offset, None
         if offset is not None:
             out.offset_sight(*offset)
+
+
+def _block_end(records: Sequence[Record], station: int) -> int:
+    """The orientation, where it follows the station's record before any heading or distance. Else that record."""
+    for index in range(station + 1, len(records)):
+        if records[index].has("Om"):
+            return index
+        if _is_heading(records[index]) or records[index].has("SD"):
+            break
+    return station
 
 
 def _is_heading(record: Record) -> bool:

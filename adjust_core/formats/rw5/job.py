@@ -205,12 +205,12 @@ class Job:
     def _readings(self, fields: dict[str, str]) -> dict[str, float]:
         gon, metres = self.out.units.gon, self.out.units.metres
         zenith = gon(fields["ZE"]) if "ZE" in fields else from_horizon(gon(fields.get("VA", "")))
-        slope, level, rise = (metres(fields.get(code, "")) for code in ("SD", "HD", "CE"))
+        slope, horizontal, rise = (metres(fields.get(code, "")) for code in ("SD", "HD", "CE"))
         if slope and zenith is None and rise is not None and abs(rise) < slope:
-            level, slope = math.sqrt(slope**2 - rise**2), None
+            horizontal, slope = math.sqrt(slope**2 - rise**2), None
         readings = polar(self._direction(fields), zenith, slope)
-        if level and level > 0 and not slope:
-            readings["distance"] = level
+        if horizontal and horizontal > 0 and not slope:
+            readings["distance"] = horizontal
         if rise is not None and zenith is None:
             readings["height_diff"] = rise
         return readings
