@@ -61,8 +61,16 @@ def _opposite(first: float, second: float) -> bool:
     return abs(math.remainder(first - second, 400)) > 100
 
 
+def _in_face_one(reading: float, in_face_two: bool) -> float:
+    return reading + 200 if in_face_two else reading
+
+
 class _Faces:
-    """`settled` has a reading in face one for each target whose face is known."""
+    """The faces of one set.
+
+    `read` has each target and reading, and `stated` whether its zenith angle shows face two. By target, `first` has
+    the first reading, and `settled` a reading in face one, once the face is known. `in_both` were read in both faces.
+    """
 
     def __init__(self, own: DirectionSet) -> None:
         self.station, self.rows = own.station, [row for row, _ in own.readings]
@@ -73,7 +81,7 @@ class _Faces:
         for (target, value), second in zip(self.read, self.stated):
             self.first.setdefault(target, value)
             if second is not None:
-                self.settled.setdefault(target, value + 200 * second)
+                self.settled.setdefault(target, _in_face_one(value, second))
         self.in_both = {target for target, value in self.read if _opposite(value, self.first[target])}
         self.has_face_two = bool(self.in_both) or any(self.stated)
         if self.read and not self.settled:
@@ -112,22 +120,29 @@ class _Faces:
         known = [index for index, target in enumerate(opening) if target in self.settled]
         for index, target in enumerate(opening):
             if known and (target in self.in_both or known[0] < index < known[-1]):
-                self.settled.setdefault(target, self.first[target] + 200 * self.begins_in_two)
+                self.settled.setdefault(target, _in_face_one(self.first[target], self.begins_in_two))
+
+    def _returns_to_face_one(self) -> bool:
+        """Whether the zenith angles show a change from face two back to face one, on going to another target."""
+        targets = [target for target, _ in self.read]
+        return any(
+            target != next_target and in_two and next_in_two is False
+            for target, next_target, in_two, next_in_two in zip(targets, targets[1:], self.stated, self.stated[1:])
+        )
 
     def _guesses(self) -> dict[str, float]:
         """A new target is sighted in the face of the reading before it, unless the set shows no such habit."""
-        pairs = zip(self.read, self.read[1:], self.stated, self.stated[1:])
-        starts_anew = not any(self.stated) or any(a[0] != b[0] and was and now is False for a, b, was, now in pairs)
+        starts_anew = not any(self.stated) or self._returns_to_face_one()
         guesses, in_two = dict(self.settled), self.begins_in_two
         for target, value in self.read:
-            anew = starts_anew and target in self.in_both
-            in_two = _opposite(
-                value, guesses.setdefault(target, value + 200 * (self.begins_in_two if anew else in_two))
-            )
+            if starts_anew and target in self.in_both:
+                in_two = self.begins_in_two
+            face_one = guesses.setdefault(target, _in_face_one(value, in_two))
+            in_two = _opposite(value, face_one)
         return guesses
 
     def turn(self) -> None:
         guesses = self._guesses()
-        for row, (target, value), second in zip(self.rows, self.read, self.stated):
-            face_one = guesses[target]
-            row.value = (value + 200 * (_opposite(value, face_one) if second is None else second)) % 400
+        for row, (target, value), stated in zip(self.rows, self.read, self.stated):
+            in_two = _opposite(value, guesses[target]) if stated is None else stated
+            row.value = _in_face_one(value, in_two) % 400

@@ -121,9 +121,11 @@ def readings(words: Sequence[str], quantities: str, options: Options) -> list[Re
     for letter, word, stated in zip(quantities, words, [*words[count:], *[DEFAULT] * count]):
         if word == "?":
             value = None
+        elif letter == "l":
+            value = number(word) * options.metres
+        elif letter == "b":
+            value = bearing(word, options)
         else:
-            value = (
-                number(word) * options.metres if letter == "l" else (bearing if letter == "b" else angle)(word, options)
-            )
+            value = angle(word, options)
         found.append(Reading(value, sigma(stated, letter != "l", options)))
     return found

@@ -145,16 +145,7 @@ def _without_project(texts: list[Text], context: Context, builder: NetworkBuilde
     defaults = Options(length, gon=settings.angle_unit == "gon", packed=settings.angle_unit == "packed")
     defaults.north_first = settings.coordinate_order != "east-first"
     defaults.spatial = any(_is_spatial(words) for words in lines)
-    # Options above all data describe the job.
-    opening, stated = replace(defaults), set()
-    for place, words in (
-        (place, fields.words_of(line)) for place, line in texts[0] if place.file == texts[0][0][0].file
-    ):
-        if words and not words[0].startswith("."):
-            break
-        if words:
-            _apply(place, words, opening, defaults, builder)
-            stated.add(options.option_name(words[0]))
+    opening, stated = _opening_options(texts[0], defaults, builder)
     unit = UNIT_NAMES.get(opening.length, f"units of {opening.length:g} m")
     assumed = {
         "UNITS": f"{unit} (LENGTH_UNIT) and {'gon' if opening.gon else 'D-M-S'} (ANGLE_UNIT)",
@@ -173,6 +164,21 @@ def _without_project(texts: list[Text], context: Context, builder: NetworkBuilde
     )
     builder.angle_unit, builder.length_unit = "gon" if opening.gon else "deg", UNIT_NAMES.get(opening.length, "m")
     return Project(defaults)
+
+
+def _opening_options(text: Text, defaults: Options, builder: NetworkBuilder) -> tuple[Options, set[str | None]]:
+    """The options above all data, which describe the job, and the names of those that the file states."""
+    opening, stated = replace(defaults), set()
+    own_file = text[0][0].file
+    for place, line in text:
+        words = fields.words_of(line)
+        if not words or place.file != own_file:
+            continue
+        if not words[0].startswith("."):
+            break
+        _apply(place, words, opening, defaults, builder)
+        stated.add(options.option_name(words[0]))
+    return opening, stated
 
 
 def _is_spatial(words: list[str]) -> bool:

@@ -58,6 +58,18 @@ class _Traverse:
     leg: tuple[Place, str, list[str], Options] | None = None
 
 
+def _coordinate_fields(code: str, words: Sequence[str], options: Options) -> tuple[list[str], list[float | None]]:
+    """A height, a position or both, as written; and the sigma of each value, which is None where that is free."""
+    words, heights = fields.without_heights(words, options)
+    count = 1 if code[0] == "E" else 3 if len(words) in (3, 6) else 2
+    if heights or len(words) not in (count, 2 * count):
+        raise ValueError("a station needs its coordinates, with all their standard errors or none")
+    stated = [fields.sigma(word, False, options) for word in words[count:]] or [FREE] * count
+    if DEFAULT in stated:
+        raise ValueError("a coordinate has no default standard error, so & cannot stand there")
+    return words[:count], [None if isinstance(each, str) else each for each in stated]
+
+
 class Lines:
     """`crs` is the job's, or empty. Stations get their coordinates in metres, whatever its unit.
 
@@ -100,35 +112,34 @@ class Lines:
                 raise unfinished.place.error(f"no {code} line ends this. Add one, or check that the file is complete.")
 
     def _coordinates(self, place: Place, code: str, name: str, words: Sequence[str], options: Options) -> None:
-        words, heights = fields.without_heights(words, options)
-        count = 1 if code[0] == "E" else 3 if len(words) in (3, 6) else 2
-        if heights or len(words) not in (count, 2 * count):
-            raise ValueError("a station needs its coordinates, with all their standard errors or none")
-        stated = [fields.sigma(word, False, options) for word in words[count:]] or [FREE] * count
-        if DEFAULT in stated:
-            raise ValueError("a coordinate has no default standard error, so & cannot stand there")
-        sigmas: list[float | None] = [None if isinstance(each, str) else each for each in stated]
-        plan: list[float | None] = [None, None]
-        plan_sigmas = sigmas[:2] if count > 1 else [None, None]
-        if code[0] == "P":
-            plan = [*self._projected(place, words, options)]
-        elif code[0] == "C":
-            plan = [number(word) * options.metres for word in words[:2]]
-        if code[0] == "P" or options.north_first:
-            plan_sigmas.reverse()
-        if code[0] == "C" and options.north_first:
-            plan.reverse()
-        height = None if count == 2 else number(words[count - 1]) * options.metres
-        ellipsoidal = height is not None and (code.endswith("H") or options.ellipsoidal)
-        if ellipsoidal and height is not None:
-            height -= 0.0 if self.project.geoid_model else self.project.geoid_height
-        height_sigma = None if count == 2 or self.project.dimension == 2 else sigmas[-1]
+        values, sigmas = _coordinate_fields(code, words, options)
+        plan, plan_sigmas = self._plan(place, code, values, sigmas, options)
+        height, height_sigma, ellipsoidal = None, None, False
+        if len(values) != 2:
+            height = number(values[-1]) * options.metres
+            height_sigma = None if self.project.dimension == 2 else sigmas[-1]
+            ellipsoidal = code.endswith("H") or options.ellipsoidal
+            if ellipsoidal and not self.project.geoid_model:
+                height -= self.project.geoid_height
         if self.project.dimension == 1:
             plan, plan_sigmas = [None, None], [None, None]
             self.builder.note("the project is one of levelling, so only the stations' elevations are used.")
         station = self.builder.coordinates(place, name, [*plan, height], [*plan_sigmas, height_sigma])
         if height is not None and station.h == height:
             station.ellipsoidal = ellipsoidal and (self.project.geoid_model or not self.project.geoid_height)
+
+    def _plan(
+        self, place: Place, code: str, values: list[str], sigmas: list[float | None], options: Options
+    ) -> tuple[Sequence[float | None], Sequence[float | None]]:
+        """East and north in metres, and their sigmas."""
+        if code[0] == "E":
+            return [None, None], [None, None]
+        if code[0] == "P":
+            return self._projected(place, values, options), [sigmas[1], sigmas[0]]
+        first, second = (number(word) * options.metres for word in values[:2])
+        if options.north_first:
+            return [second, first], [sigmas[1], sigmas[0]]
+        return [first, second], sigmas[:2]
 
     def _projected(self, place: Place, words: Sequence[str], options: Options) -> list[float]:
         crs = proj.describe(self.crs) if self.crs and self.project.on_grid is not False else None
@@ -173,9 +184,11 @@ class Lines:
             raise ValueError("a set of directions must run from one DB line to one DE line")
         if code in ("DB", "DE") and (words or bool(name) != (code == "DB")):
             raise ValueError("DB takes one station, and DE nothing")
-        if code in ("DB", "DE"):
-            self._set = DirectionSet(place, name) if code == "DB" else None
-            self.sets += [self._set] if self._set else []
+        if code == "DB":
+            self._set = DirectionSet(place, name)
+            self.sets.append(self._set)
+        elif code == "DE":
+            self._set = None
         elif self._set:
             self._sight(place, [self._set.station, name], "r" if code == "DN" else "rdv", words, options)
 
@@ -265,11 +278,9 @@ class Lines:
 
     def add_sideshots(self) -> None:
         """They must not move the network, so each gets a point that nothing else observes."""
-        taken = Counter({name: 1 for name, station in self.builder.stations.items() if station.sigmas != [None] * 3})
-        taken.update(
-            {name for row in self.builder.rows for name in (row.station, row.target or "") if name not in taken}
-        )
-        taken.update({name for name in (row.cells["backsight"] for row in self.builder.rows) if name not in taken})
+        control = {name for name, station in self.builder.stations.items() if station.sigmas != [None] * 3}
+        observed = {name for row in self.builder.rows for name in (row.station, row.target, row.cells["backsight"])}
+        taken = Counter(control | observed)
         for place, (at, to, back), words, options in self._sideshots:
             taken[to] += 1
             name = to if taken[to] == 1 else f"{to}~{taken[to]}"

@@ -38,6 +38,7 @@ _LEVELS = {
 }
 # The EPSG code of zone 0, and the zones that follow it.
 _UTM = {"UTM83": (26900, 23), "UTM27": (26700, 22), "UTM84": (32600, 60)}
+_UTM84_SOUTH = 32700
 _CSRS_UTM = dict(
     zip(range(7, 23), (3154, 3155, 3156, 3157, 2955, 2956, 2957, 3158, 3159, 3160, *range(2958, 2963), 3761))
 )
@@ -86,7 +87,7 @@ def crs_named(system: str) -> str | None:
     if datum == "UTM83/CSRS" and zone in _CSRS_UTM and not south:
         return f"EPSG:{_CSRS_UTM[zone]}"
     if datum in _UTM and 1 <= zone <= _UTM[datum][1] and (datum == "UTM84" or not south):
-        return f"EPSG:{_UTM[datum][0] + zone + 100 * south}"
+        return f"EPSG:{(_UTM84_SOUTH if south else _UTM[datum][0]) + zone}"
     return None
 
 
@@ -164,9 +165,7 @@ def read(file: JobFile, builder: NetworkBuilder) -> Project:
     _read_datum(values, project)
     project.vector_centring = values.pair("gps_centering", 0.0)
     if values.number("gps_defaults", 0):
-        vertical = "_alt_vert" if values.number("gps_defaults_alt_vert", 0) else ""
-        a, b, c, d = (values.number(f"gps_defaults_{key}{end}") for end in ("", vertical) for key in ("stderr", "ppm"))
-        project.vector_default = a, b, c, d
+        project.vector_default = _vector_default(values)
     project.counts_turns = "level_section_type" in general.section and (
         general.word("level_section_type", "length", "turn") == "turn"
     )
@@ -184,6 +183,17 @@ def read(file: JobFile, builder: NetworkBuilder) -> Project:
             Place(file.name),
         )
     return project
+
+
+def _vector_default(values: _Values) -> tuple[float, float, float, float]:
+    """The sigma in metres and in ppm of a vector without its own: horizontal, then vertical."""
+    vertical = "_alt_vert" if values.number("gps_defaults_alt_vert", 0) else ""
+    return (
+        values.number("gps_defaults_stderr"),
+        values.number("gps_defaults_ppm"),
+        values.number(f"gps_defaults_stderr{vertical}"),
+        values.number(f"gps_defaults_ppm{vertical}"),
+    )
 
 
 def _note_levels(sections: dict[str, Section], builder: NetworkBuilder) -> None:

@@ -17,6 +17,9 @@ from .options import Options
 from .project import Project
 from .sigmas import Instrument, Step
 
+# A level sight so long that centring does not show in its angles.
+_ENDLESS = (MEAN_RADIUS, 0.0)
+
 
 class _Waiting(NamedTuple):
     """`step` is the sight's own, horizontal and vertical, where its line measures one."""
@@ -31,7 +34,7 @@ class Sights:
         self.builder, self.project = builder, project
         self.refraction: float | None = None
         self._waiting: list[_Waiting] = []
-        self._levelled: list[tuple[Observed, float]] = []
+        self._reduced_distances: list[tuple[Observed, float]] = []
         self._zeniths: list[tuple[Observed, float, Step | None]] = []
 
     def observe(
@@ -102,22 +105,31 @@ class Sights:
             return
         if step is None:
             raise ValueError("a slope distance in a 2D project needs its zenith angle on the same line")
-        level = step[0] * (1 - (1 - options.our_refraction) * step[1] / (2 * MEAN_RADIUS))
-        if row := self.observe(place, "distance", ends, slope._replace(value=level), options, step):
-            self._levelled.append((row, step[1]))
+        horizontal = step[0] * (1 - (1 - options.our_refraction) * step[1] / (2 * MEAN_RADIUS))
+        if row := self.observe(place, "distance", ends, slope._replace(value=horizontal), options, step):
+            self._reduced_distances.append((row, step[1]))
 
     def finish(self, context: Context) -> None:
-        # On the ellipsoid a distance counts at its station's height. Where that is unknown, the mean suits both ends.
-        for row, rise in self._levelled if self.builder.settings["model"] == "ellipsoid" else []:
-            if self.builder.stations[row.station].h is not None:
-                row.value *= 1 - rise / (2 * MEAN_RADIUS)
+        self._bring_to_station_heights()
         lengths = SightLengths(self.builder, context)
+        self._give_default_sigmas(lengths)
+        self._bring_to_one_refraction(lengths)
+
+    def _bring_to_station_heights(self) -> None:
+        # On the ellipsoid a distance counts at its station's height. Where that is unknown, the mean suits both ends.
+        for row, rise in self._reduced_distances:
+            if self.builder.settings["model"] == "ellipsoid" and self.builder.stations[row.station].h is not None:
+                row.value *= 1 - rise / (2 * MEAN_RADIUS)
+
+    def _give_default_sigmas(self, lengths: SightLengths) -> None:
         for row, instrument, step in self._waiting:
             with self.builder.reading(row.place):
                 sigma = self._default(row, instrument, step, lengths)
                 if not sigma > 0 and row.cells["enabled"]:
                     raise ValueError("the project gives this measurement a standard error of 0")
                 row.sigma = sigma or None
+
+    def _bring_to_one_refraction(self, lengths: SightLengths) -> None:
         # The adjustment has one coefficient, so zenith angles with another are brought to it.
         self.refraction = self._zeniths[0][1] if self._zeniths else None
         for row, own, step in self._zeniths:
@@ -129,11 +141,14 @@ class Sights:
                 self.builder.note("zenith angles with another .REFRACTION are brought to that of the first.")
 
     def _default(self, row: Observed, instrument: Instrument, step: Step | None, lengths: SightLengths) -> float:
-        def to(target: str | None, matters: float) -> Step:
-            found = lengths.between(row.station, target or "") if matters else None
-            if matters and found is None and row.cells["enabled"]:
+        def to(target: str | None, centring_variance: float) -> Step:
+            """The sight's length counts only for its centring. Without one, it is taken to be endless."""
+            if not centring_variance:
+                return _ENDLESS
+            found = lengths.between(row.station, target or "")
+            if found is None and row.cells["enabled"]:
                 self.builder.warn("the sight's length cannot be found, so its sigma has no centring in it.", row.place)
-            return found or (MEAN_RADIUS, 0.0)
+            return found or _ENDLESS
 
         centred = instrument.horizontal + instrument.vertical
         if row.kind == "distance":

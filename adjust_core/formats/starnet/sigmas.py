@@ -39,8 +39,8 @@ class Instrument:
     def vertical(self) -> float:
         return 2 * self.vertical_centring**2
 
-    def of_direction(self, seconds: float, level: float) -> float:
-        return _total(seconds, self.horizontal / max(level, SHORTEST) ** 2)
+    def of_direction(self, seconds: float, length: float) -> float:
+        return _total(seconds, self.horizontal / max(length, SHORTEST) ** 2)
 
     def of_angle(self, back: float, fore: float, between_targets: float) -> float:
         back, fore = max(back, SHORTEST), max(fore, SHORTEST)
@@ -49,17 +49,17 @@ class Instrument:
 
     def of_distance(self, length: float, step: Step = (1.0, 0.0)) -> float:
         """`step` is horizontal and vertical, and only its slope counts."""
-        level, rise = (part / math.hypot(*step) for part in step)
+        sin_zenith, cos_zenith = (part / math.hypot(*step) for part in step)
         own = self.distance + self.ppm * 1e-6 * length
-        return math.sqrt(own**2 + level**2 * self.horizontal + rise**2 * self.vertical)
+        return math.sqrt(own**2 + sin_zenith**2 * self.horizontal + cos_zenith**2 * self.vertical)
 
     def of_zenith(self, slope: float, gon: float) -> float:
         """The manual leaves out the division by the distance, which its listings have."""
         across = math.cos(gon * GON) ** 2 * self.horizontal + math.sin(gon * GON) ** 2 * self.vertical
         return _total(self.zenith, across / max(slope, SHORTEST) ** 2)
 
-    def of_rise(self, level: float) -> float:
-        return math.sqrt((self.rise + self.rise_ppm * 1e-6 * level) ** 2 + self.vertical)
+    def of_rise(self, length: float) -> float:
+        return math.sqrt((self.rise + self.rise_ppm * 1e-6 * length) ** 2 + self.vertical)
 
 
 def _total(seconds: float, square_radians: float) -> float:

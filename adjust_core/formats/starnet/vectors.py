@@ -82,9 +82,9 @@ class Vectors:
             if vector.factors != (1, 1):
                 covariance = propagated(covariance, [self._local(vector, *vector.factors)])
         elif self.project.vector_default:
-            level, level_ppm, up, up_ppm = self.project.vector_default
+            plan, plan_ppm, up, up_ppm = self.project.vector_default
             length = 1e-6 * float(np.linalg.norm(vector.lines[0]))
-            covariance = self._local(vector, (level + level_ppm * length) ** 2, (up + up_ppm * length) ** 2)
+            covariance = self._local(vector, (plan + plan_ppm * length) ** 2, (up + up_ppm * length) ** 2)
         else:
             self.builder.warn("the vector has no G2 and G3, so it takes SIGMA_GNSS.", vector.place)
             return None
