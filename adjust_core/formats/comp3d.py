@@ -178,9 +178,9 @@ class _Reader:
             raise ValueError("a constrained point needs three sigmas")
         if name in self.builder.stations:
             raise ValueError(f"the point {name} is listed twice")
-        sigmas = [
-            values[3 + index] if axis in axes and values[3 + index] >= 0 else None for index, axis in enumerate("enh")
-        ]
+        # A negative sigma leaves its axis free.
+        stated = {axis: sigma for axis, sigma in zip("enh", values[3:]) if axis in axes and sigma >= 0}
+        sigmas = [stated.get(axis) for axis in "enh"]
         station = self.builder.coordinates(place, name, values[:3], sigmas)
         if len(values) == 8:
             station.eta, station.xi = values[6:]
@@ -221,7 +221,8 @@ class _Reader:
             cells["setup"] = self.rounds[ends[0]]
         if kind in ("slope_distance", "zenith"):
             cells.update(hi=hi, ht=ht)
-        value += hi - ht if kind == "height_diff" else 0.0
+        if kind == "height_diff":
+            value += hi - ht
         row = self.builder.observe(place, kind, ends, value, abs(sigma), **cells)
         if relative:
             self.relative.append((row, relative))
@@ -245,6 +246,10 @@ class _Reader:
 
     def finish(self, context: Context) -> None:
         self._refuse_deflected()
+        self._raise_distances()
+        self._add_relative_sigmas(SightLengths(self.builder, context, measured_first=True))
+
+    def _raise_distances(self) -> None:
         for row in (row for row in self.builder.rows if row.kind == "distance"):
             height = self.builder.stations[row.station].h
             if height is None:
@@ -254,7 +259,9 @@ class _Reader:
             row.value *= 1 + height / MEAN_RADIUS
             row.cells.setdefault("note", "raised to the station's height")
             self.builder.note("distances on the ellipsoid are raised to their first point's height in the .cor file.")
-        lengths = SightLengths(self.builder, context, measured_first=True)
+
+    def _add_relative_sigmas(self, lengths: SightLengths) -> None:
+        """A relative sigma is in metres at the target for an angle, and in metres per metre for all else."""
         for row, relative in self.relative:
             step = (row.value, 0.0) if row.kind == "slope_distance" else lengths.between(row.station, row.target or "")
             if step is None and row.cells["enabled"]:

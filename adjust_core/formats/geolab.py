@@ -99,6 +99,14 @@ def _check_metres(unit: str) -> None:
         raise ValueError(f"'{unit.strip():.20}' stands where the unit does, and only m is supported")
 
 
+def _matrix_factors(line: str) -> tuple[float, float]:
+    """Of the whole matrix and of its diagonal. A blank or a zero stands for no factor."""
+    whole, diagonal = (number(text.strip() or "0") or 1.0 for text in (line[25:36], line[47:58]))
+    if any(number(each) for part in (line[13:25], line[36:47], line[58:]) for each in part.split()):
+        raise ValueError("of the matrix's constants, only the factors of the whole and of the diagonal are supported")
+    return whole, diagonal
+
+
 class _Reader:
     def __init__(self, builder: NetworkBuilder) -> None:
         self.builder = builder
@@ -198,13 +206,7 @@ class _Reader:
             raise ValueError(f"the vectors need a matrix of one of the forms {', '.join(counts)}")
         if len(group.elements) != counts[form]:
             raise ValueError(f"the matrix has {len(group.elements)} elements, and needs {counts[form]}")
-        factor, on_diagonal = (
-            number(line[columns].strip() or "0") or 1.0 for columns in (slice(25, 36), slice(47, 58))
-        )
-        if any(number(each) for part in (line[13:25], line[36:47], line[58:]) for each in part.split()):
-            raise ValueError(
-                "of the matrix's constants, only the factors of the whole and of the diagonal are supported"
-            )
+        factor, on_diagonal = _matrix_factors(line)
         if form.endswith("DIAG"):
             covariance = np.diag(group.elements)
         else:

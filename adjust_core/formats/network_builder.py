@@ -246,24 +246,7 @@ class NetworkBuilder:
         ]
 
     def _point_table(self) -> Table:
-        rows = []
-        for name, station in self.stations.items():
-            east, north, up = map(_role, station.sigmas)
-            roles = [east if east == north else "new", up]
-            if station.datum:
-                roles = ["datum" if value is not None else "new" for value in (station.e, station.h)]
-            row = {"id": name, "e": station.e, "n": station.n, "h": station.h, "role": roles[0], "role_h": roles[1]}
-            for axis, sigma, role in zip("enh", station.sigmas, (roles[0], *roles)):
-                if role == "weighted" and sigma:
-                    row[f"sigma_{axis}"] = 1000 * sigma
-            optional = {
-                "geoid": station.geoid,
-                "xi": station.xi,
-                "eta": station.eta,
-                "description": station.description,
-            }
-            rows.append({**row, **{key: value for key, value in optional.items() if value is not None}})
-        return Table.from_rows(rows, self.name)
+        return Table.from_rows([_point_cells(name, station) for name, station in self.stations.items()], self.name)
 
 
 def cluster_size(count: int) -> int:
@@ -282,6 +265,19 @@ def _check(value: float, sigma: float | None) -> None:
 
 def _role(sigma: float | None) -> str:
     return "new" if sigma is None else "fixed" if sigma == HELD else "weighted"
+
+
+def _point_cells(name: str, station: Station) -> dict[str, Any]:
+    east, north, role_h = map(_role, station.sigmas)
+    role = east if east == north else "new"
+    if station.datum:
+        role, role_h = ("new" if value is None else "datum" for value in (station.e, station.h))
+    cells = {"id": name, "e": station.e, "n": station.n, "h": station.h, "role": role, "role_h": role_h}
+    for axis, sigma, own_role in zip("enh", station.sigmas, (role, role, role_h)):
+        if own_role == "weighted" and sigma:
+            cells[f"sigma_{axis}"] = 1000 * sigma
+    optional = {"geoid": station.geoid, "xi": station.xi, "eta": station.eta, "description": station.description}
+    return {**cells, **{key: value for key, value in optional.items() if value is not None}}
 
 
 def _cells(row: Observed) -> dict[str, Any]:

@@ -34,14 +34,16 @@ class SightLengths:
     def between(self, station: str, target: str) -> tuple[float, float] | None:
         """The horizontal distance, and the size of the height difference, which is 0 if nothing tells it."""
         given, measured = _step(self.given, station, target), self.measured.get(frozenset((station, target)))
-        known = [each for each in ((measured, given) if self.measured_first else (given, measured)) if each is not None]
-        if not known:
+        by_rank = (measured, given) if self.measured_first else (given, measured)
+        steps = [step for step in by_rank if step is not None]
+        if not steps:
             if self.located is None:
                 self.located = self.context.locate(self.builder.survey())
-            known = [each for each in [_step(self.located, station, target)] if each is not None]
-        if not known:
-            return None
-        return known[0][0], next((abs(rise) for _, rise in known if not math.isnan(rise)), 0.0)
+            if (located := _step(self.located, station, target)) is None:
+                return None
+            steps = [located]
+        rises = [abs(rise) for _, rise in steps if not math.isnan(rise)]
+        return steps[0][0], rises[0] if rises else 0.0
 
 
 def _step(places: dict[str, Triple], station: str, target: str) -> tuple[float, float] | None:

@@ -91,7 +91,8 @@ class Stations:
             raise ValueError(f"the station {record.name} is listed twice")
         sigmas = [HELD if letter == "C" else None for letter in record.constraints]
         if record.type in ("LLH", "LLh"):
-            sigmas[:2] = sigmas[1::-1]
+            north, east, up = sigmas
+            sigmas = [east, north, up]
         elif record.type == "XYZ" and len(set(sigmas)) > 1:
             raise ValueError("holding only some of X, Y and Z is not supported: give the station as LLh")
         vertical, ellipsoidal = self.geoid.get(record.name), record.type in ("LLh", "XYZ")
