@@ -208,6 +208,38 @@ class _Point:
 
 def _points(table: Table, rows: list[_Row], warnings: list[str]) -> dict[str, _Point]:
     """Every point, also those that only observations mention, for Gama ignores what is not declared."""
+    points, given = _listed_points(table)
+    for letters, types, what in (("xy", PLAN_TYPES, "position"), ("z", HEIGHT_TYPES, "height")):
+        used = [row for row in rows if row.type in types]
+        observed = {name: row for row in used for name in (row.station, row.backsight, row.target) if name}
+        weighted = {row.station for row in used if row.type in _COORDINATES}
+        for name in observed:
+            points.setdefault(name, _Point(name))
+        for name, point in points.items():
+            role = given.get((name, letters), "new")
+            if name in observed and role == "fixed" and not point.has(letters):
+                _refuse(f"{observed[name].obs_id} needs the {what} of {name}, which is fixed but empty. Fill it in.")
+            if name in observed and role == "weighted" and name not in weighted:
+                warnings.append(f"{name} is weighted, but its {what} is not observed. It is written as a new point.")
+            if name in observed or (role in ("fixed", "datum") and point.has(letters)):
+                point.roles[letters] = role
+        if used and not weighted and not any(points[name].roles[letters] in ("fixed", "datum") for name in observed):
+            warnings.append(_choose_datum([points[name] for name in observed], letters, what))
+    return points
+
+
+def _choose_datum(observed: list[_Point], letters: str, what: str) -> str:
+    """Unlike us, Gama does not choose a datum for a network that has none. Returns the warning that says so."""
+    known = [point for point in observed if point.has(letters)]
+    if not known:
+        return f"No {what} is given. Gama needs some, fixed or constrained, before it can adjust the file."
+    for point in known:
+        point.roles[letters] = "datum"
+    return f"No {what} is control, so all that are given are written as constrained, to define the datum."
+
+
+def _listed_points(table: Table) -> tuple[dict[str, _Point], dict[tuple[str, str], str]]:
+    """The table's points, and the roles that it gives them, by id and "xy" or "z"."""
     points: dict[str, _Point] = {}
     given: dict[tuple[str, str], str] = {}
     for index, cells in enumerate(table.rows()):
@@ -225,31 +257,7 @@ def _points(table: Table, rows: list[_Row], warnings: list[str]) -> dict[str, _P
         if not {role, role_h} <= {"new", "fixed", "weighted", "datum"}:
             _refuse(f"{place}: {point.id} has an unknown role. Write new, fixed, weighted or datum.")
         given[point.id, "xy"], given[point.id, "z"] = role, role_h
-    for letters, types, what in (("xy", PLAN_TYPES, "position"), ("z", HEIGHT_TYPES, "height")):
-        used = [row for row in rows if row.type in types]
-        observed = {name: row for row in used for name in (row.station, row.backsight, row.target) if name}
-        weighted = {row.station for row in used if row.type in _COORDINATES}
-        for name in observed:
-            points.setdefault(name, _Point(name))
-        for name, point in points.items():
-            role = given.get((name, letters), "new")
-            if name in observed and role == "fixed" and not point.has(letters):
-                _refuse(f"{observed[name].obs_id} needs the {what} of {name}, which is fixed but empty. Fill it in.")
-            if name in observed and role == "weighted" and name not in weighted:
-                warnings.append(f"{name} is weighted, but its {what} is not observed. It is written as a new point.")
-            if name in observed or (role in ("fixed", "datum") and point.has(letters)):
-                point.roles[letters] = role
-        # Unlike us, Gama does not choose a datum for a network that has none.
-        if used and not weighted and not any(points[name].roles[letters] in ("fixed", "datum") for name in observed):
-            known = [name for name in observed if points[name].has(letters)]
-            for name in known:
-                points[name].roles[letters] = "datum"
-            warnings.append(
-                f"No {what} is control, so all that are given are written as constrained, to define the datum."
-                if known
-                else f"No {what} is given. Gama needs some, fixed or constrained, before it can adjust the file."
-            )
-    return points
+    return points, given
 
 
 def _correlations(table: Table, rows: list[_Row], disabled: set[str]) -> dict[tuple[_Row, _Row], float]:
