@@ -5,6 +5,7 @@ Values are in gon and metres, sigmas in mgon and mm, and covariances in m². `li
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -56,7 +57,8 @@ class SurveyBuilder(Messages):
         self.instrument: str | None = None
         self.units = Units()
         self.corrections = Corrections()
-        self.coordinates = Coordinates(self)
+        # A cycle of references would keep all the rows in memory after the tables are made.
+        self.coordinates = Coordinates(weakref.proxy(self))
         self.setups = 0
         self.private: set[str] = set()
         self._sights = 0

@@ -128,6 +128,8 @@ class GuardedParser:
                 "Correct it there, or check that the file is complete.",
                 "format",
             ) from error
+        # The parser refers back to this object, and that cycle would keep the tree in memory after its use.
+        del self.parser
 
     def refuse(self, problem: str, code: str = "format") -> NoReturn:
         raise InputError(f"{self.name}, line {self.parser.CurrentLineNumber}: {problem}", code)
