@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
 from collections.abc import Sequence
 
 from ..builder import SurveyBuilder
@@ -71,10 +72,12 @@ class TotalStation:
     def _station_blocks(self, records: Sequence[Record]) -> dict[int, tuple[int, int]]:
         """Setting up is recorded before the station's name: by each block's start, its station record and its end."""
         starts: dict[int, tuple[int, int]] = {}
+        # After a station's record, an orientation ends the setting up, and a heading or a distance shows it is over.
+        landmarks = [index for index, record in enumerate(records) if record.has("Om", "SD") or _is_heading(record)]
         last_end = -1
         for index, record in enumerate(records):
             if self._is_station(record, records[index - 1] if index else record):
-                start, last_end = self._block_start(records, index, last_end), _block_end(records, index)
+                start, last_end = self._block_start(records, index, last_end), _block_end(records, index, landmarks)
                 starts[start] = index, last_end
         return starts
 
@@ -201,13 +204,11 @@ class TotalStation:
             out.offset_sight(*offset)
 
 
-def _block_end(records: Sequence[Record], station: int) -> int:
-    """The orientation, where it follows the station's record before any heading or distance. Else that record."""
-    for index in range(station + 1, len(records)):
-        if records[index].has("Om"):
-            return index
-        if _is_heading(records[index]) or records[index].has("SD"):
-            break
+def _block_end(records: Sequence[Record], station: int, landmarks: Sequence[int]) -> int:
+    """The orientation, where it is the first of the `landmarks` after the station's record. Else that record."""
+    position = bisect_right(landmarks, station)
+    if position < len(landmarks) and records[landmarks[position]].has("Om"):
+        return landmarks[position]
     return station
 
 
