@@ -122,10 +122,9 @@ def _misfit_line(plan: Mapping[str, complex], known: Sequence[Sight]) -> int | N
 def _figures(sights: Sequence[Sight]) -> list[dict[str, complex]]:
     """The rigid figures that polar sights build from setup to setup, each in a frame of its own."""
     setups: dict[str, list[Sight]] = defaultdict(list)
-    setups_at: dict[str, dict[str, None]] = defaultdict(dict)
     for sight in sights:
         setups[sight.setup].append(sight)
-        setups_at[sight.station][sight.setup] = setups_at[sight.target][sight.setup] = None
+    setups_at = _joinable_setups(sights)
     figures = []
     while setups:
         figure: dict[str, complex] = {}
@@ -144,6 +143,26 @@ def _figures(sights: Sequence[Sight]) -> list[dict[str, complex]]:
                     waiting.extend(other for other in setups_at[name] if other in setups)
         figures.append(figure)
     return figures
+
+
+def _joinable_setups(sights: Sequence[Sight]) -> dict[str, dict[str, None]]:
+    """By point, the setups on it or with a sight to it. Only one with a target that another places can join a figure.
+
+    Leaving out the rest saves trying every setup of a pillar against every other.
+    """
+    placed_by: dict[str, set[str]] = defaultdict(set)
+    for sight in sights:
+        placed_by[sight.station].add(sight.setup)
+        if sight.offset is not None:
+            placed_by[sight.target].add(sight.setup)
+    joinable = {
+        sight.setup for sight in sights if any(other != sight.setup for other in placed_by.get(sight.target, ()))
+    }
+    setups_at: dict[str, dict[str, None]] = defaultdict(dict)
+    for sight in sights:
+        if sight.setup in joinable:
+            setups_at[sight.station][sight.setup] = setups_at[sight.target][sight.setup] = None
+    return setups_at
 
 
 def _placing(figure: Mapping[str, complex], setup: Sequence[Sight]) -> tuple[complex, complex] | None:
