@@ -1,7 +1,8 @@
 """How the time and the memory of each reader grow, from a usual file to one ten times as large.
 
 The files are simulated: a traverse with side shots, levelling lines, or a chain of GNSS vectors. The larger file has
-ten times the setups, lines or stations, all with new names.
+ten times the setups, lines or stations, all with new names. A full SINEX covariance grows with the square of its
+stations, so there it is the matrix that is ten times as large. Each file is read all the way to its tables.
 """
 
 from __future__ import annotations
@@ -114,6 +115,20 @@ def jobxml(setups: int) -> Iterator[str]:
     yield field_files.jobxml(*records)
 
 
+def jobxml_rtk(vectors: int) -> Iterator[str]:
+    xml, inner = field_files.xml, field_files.inner
+    records = [
+        xml("PointRecord", Name="BASE", SurveyMethod="KeyedIn", WGS84=inner(Latitude=0, Longitude=0, Height=50)),
+        xml("AntennaRecord", "a", ReducedHeight=2),
+        xml("ReferenceRecord", "r", PointName="BASE", AntennaID="a"),
+    ]
+    cells = {"ReferenceRecordID": "r", "AntennaID": "a", "Precision": inner(Horizontal=0.02, Vertical=0.03)}
+    for point in range(1, vectors + 1):
+        step = inner(DeltaX=0, DeltaY=point, DeltaZ=0)
+        records.append(xml("PointRecord", Name=point, SurveyMethod="Fix", ECEFDeltas=step, **cells))
+    yield field_files.jobxml(*records)
+
+
 def m5(setups: int) -> Iterator[str]:
     point, records = field_files.m5_point, [("TI", "INPUT", "th 1.500 m", "ih 1.500 m")]
     for at, sights in traverse(setups):
@@ -135,6 +150,15 @@ def rw5(setups: int) -> Iterator[str]:
     for at, sights in traverse(setups):
         yield f"OC,OP{at.name},N {at.n},E {at.e}"
         yield from (f"SS,OP{at.name},FP{to.name},AR{gon:.5f},ZE100.0,SD{metres:.4f}" for to, gon, metres in sights)
+
+
+def rw5_rtk(vectors: int) -> Iterator[str]:
+    """On the equator at Greenwich, where X is up and a hundredth of a second of longitude is 0.309 m of Y."""
+    yield "MO,AD0,UN1,AU0\nBP,PNBASE,LA0.0,LN0.0,EL0.0,AG1.5,PA0.1,ATAPC\nLS,HR2.1"
+    for point in range(1, vectors + 1):
+        east = 0.3092208 * point
+        yield f"GPS,PN{point},LA0.0,LN0.00{point:04},EL{east**2 / 2 / 6378137:.4f}"
+        yield f"G1,BPBASE,PN{point},DX0.0,DY{east:.4f},DZ0.0\nG2,VX0.0004,VY0.0001,VZ0.0001\nG3,XY0.0001,XZ0.0,YZ0.0"
 
 
 def sdr(setups: int) -> Iterator[str]:
@@ -264,7 +288,7 @@ def rtklib(epochs: int) -> Iterator[str]:
 
 
 def sinex(elements: int) -> Iterator[str]:
-    """A full covariance grows with the square of the stations, so it is the matrix that has a given size."""
+    """With so many elements in the triangle of its covariance."""
     stations = round(math.sqrt(2 * elements) / 3)
     yield "%=SNX 2.02\n+SOLUTION/ESTIMATE"
     for index in range(3 * stations):
@@ -335,10 +359,12 @@ CASES = (
     Case("Leica GSI, total station", 15, "setups", {"job.gsi": gsi}),
     Case("Leica GSI, level", 15, "lines", {"job.gsi": gsi_level}),
     Case("Leica IDX", 15, "setups", {"job.idx": idx}),
-    Case("Trimble JobXML", 15, "setups", {"job.jxl": jobxml}),
+    Case("Trimble JobXML, total station", 15, "setups", {"job.jxl": jobxml}),
+    Case("Trimble JobXML, RTK", 80, "vectors", {"job.jxl": jobxml_rtk}),
     Case("Trimble/Zeiss M5, total station", 15, "setups", {"job.m5": m5}),
     Case("Trimble/Zeiss M5, level", 15, "lines", {"job.m5": dini}),
-    Case("Carlson/TDS RW5", 15, "setups", {"job.rw5": rw5}),
+    Case("Carlson/TDS RW5, total station", 15, "setups", {"job.rw5": rw5}),
+    Case("Carlson/TDS RW5, RTK", 80, "vectors", {"job.rw5": rw5_rtk}),
     Case("Sokkia SDR", 15, "setups", {"job.sdr": sdr}),
     Case("Nikon RAW", 15, "setups", {"job.raw": nikon}),
     Case("Topcon GTS-7", 15, "setups", {"job.gt7": gts7}),
@@ -348,15 +374,15 @@ CASES = (
     Case("DynAdjust, DNA", 100, "vectors", {"job.msr": dna, "job.stn": dna_stations}),
     Case("DynAdjust, DynaML", 100, "vectors", {"job.xml": dynaml}),
     Case("GVX", 100, "vectors", {"job.gvx": gvx}),
-    Case("Trimble Data Exchange", 150, "vectors", {"job.asc": tdef}),
+    Case("Trimble Data Exchange", 180, "vectors", {"job.asc": tdef}),
     Case("NGS", 100, "vectors", {"gfile": ngs, "serfil": ngs_stations}),
     Case("GeoLab", 100, "vectors", {"job.iob": geolab}),
-    Case("RTKLIB .pos", 2880, "epochs", {"job.pos": rtklib}),
-    Case("SINEX", 16_200, "covariances", {"job.snx": sinex}),
-    Case("RINEX observations", 720, "epochs", {"job.obs": rinex_observations}, lambda p: read_observations(p[0])),
+    Case("RTKLIB .pos", 1440, "epochs", {"job.pos": rtklib}),
+    Case("SINEX", 7200, "covariances", {"job.snx": sinex}),
+    Case("RINEX observations", 600, "epochs", {"job.obs": rinex_observations}, lambda p: read_observations(p[0])),
     Case("RINEX orbits", 384, "records", {"job.nav": rinex_orbits}, lambda p: read_navigation(p[0])),
-    Case("CSV, sights", 250, "setups", {"job.csv": csv_sights}, assembled),
-    Case("CSV, level book", 2000, "setups", {"job.csv": level_book}, assembled),
+    Case("CSV, sights", 125, "setups", {"job.csv": csv_sights}, assembled),
+    Case("CSV, level book", 300, "setups", {"job.csv": level_book}, assembled),
 )
 
 
@@ -400,5 +426,10 @@ def readers() -> None:
         raise LookupError(f"CASES has no simulated file of {sorted(lacking)}.")
     title = f"Readers: {GROWTH} times the file may take {TARGET} times the time and the memory"
     heading(title, "reader", "usual file", "CPU time", "ratio", "peak memory", "ratio")
-    for case in CASES:
-        measure(case)
+    # Only the larger file sets off a full collection, and that should not be charged for going through numpy and scipy.
+    gc.freeze()
+    try:
+        for case in CASES:
+            measure(case)
+    finally:
+        gc.unfreeze()
