@@ -1,5 +1,7 @@
 """What every instrument's reader must do, on one simulated job."""
 
+import gc
+
 import pytest
 from damage import assert_no_silent_change, assert_survives_damage
 from field_files import FORMATS as SAMPLES
@@ -9,7 +11,9 @@ from shared_data import ROOT, needs_shared
 import adjust_core
 from adjust_core.common import limits
 from adjust_core.common.errors import InputError
+from adjust_core.formats.builder import SurveyBuilder
 from adjust_core.formats.catalogue import FORMATS
+from adjust_core.formats.xmltree import Node
 
 READERS = {each.label: each for each in FORMATS}
 FOLDERS = {
@@ -110,3 +114,17 @@ def test_the_limit_of_rows_holds(label, monkeypatch):
     with pytest.raises(InputError) as refusal:
         read(SIMULATED[label])
     assert refusal.value.code == "limit"
+
+
+@every_format
+def test_a_reader_s_rows_and_tree_are_freed_without_the_garbage_collector(label):
+    def alive():
+        return sum(type(each) in (SurveyBuilder, Node) for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = alive()
+        read(SIMULATED[label])
+        assert alive() == before
+    finally:
+        gc.enable()
