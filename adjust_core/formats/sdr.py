@@ -74,7 +74,7 @@ def read(data: bytes, name: str) -> Survey:
 
 def _bad_sets(records: list[tuple[int, str]]) -> set[int]:
     """The lines of the sights in sets that the operator marked as bad."""
-    bad = set()
+    bad: set[int] = set()
     for index, (_, text) in enumerate(records):
         if text[:2] == "12" and text[_SET_IS_BAD] == _YES and text[_SET_SIZE].strip().isdecimal():
             bad.update(islice(_raw_sights_of_set(records, index), int(text[_SET_SIZE])))
