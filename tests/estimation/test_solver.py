@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from adjust_core.estimation.linear import cholesky, small, threads
 from adjust_core.estimation.linear.blocks import BlockMatrix, blocks_of
 from adjust_core.estimation.linear.model import LinearModel
 from adjust_core.estimation.linear.normals import Datum, Singular
@@ -66,6 +67,50 @@ def test_sparse_equals_dense(kind):
     np.testing.assert_allclose(fit.tests.w[fit.tests.checked], w[fit.tests.checked], atol=1e-8)
     np.testing.assert_allclose(fit.tests.sd_blunder, sd_blunder, rtol=1e-8)
     assert fit.redundancy.sum() == pytest.approx(fit.dof)
+
+
+@pytest.mark.parametrize("kind", [{}, {"hub": True}, {"free": True}], ids=str)
+def test_cofactors_between_sparse_columns(kind):
+    model = random_model(4, **kind)
+    columns = sparse.random(model.design.shape[1], 40, 0.01, "csc", random_state=1)
+    expected = columns.T @ dense_solution(model, model.enabled)[1] @ columns
+    np.testing.assert_allclose(model.solve().normals.between(columns), expected, atol=1e-9)
+
+
+def test_a_factor_that_was_dropped_comes_back_the_same(monkeypatch):
+    monkeypatch.setattr(cholesky, "LARGE_FACTOR", 0)
+    normals = random_model(5).solve().normals
+    right = np.arange(520.0)
+    before, panels = normals.solve(right), normals.factor.panels
+    normals.factor.spare_memory()
+    assert np.array_equal(normals.solve(right), before)
+    assert normals.factor.panels is not panels
+
+
+def test_large_fronts_on_all_threads_agree_with_the_dense_solution(monkeypatch):
+    monkeypatch.setattr(threads, "LARGE_FRONT", 0)
+    model = random_model(6)
+    np.testing.assert_allclose(model.solve().redundancy, dense_solution(model, model.enabled)[2], atol=1e-9)
+
+
+def symmetric(eigenvalues):
+    axes = np.linalg.qr(np.random.default_rng(7).normal(size=(len(eigenvalues), 3, 3)))[0]
+    return axes, (axes * eigenvalues[:, None, :]) @ axes.swapaxes(1, 2)
+
+
+def test_inverses_of_round_and_of_flat_matrices():
+    values = 10.0 ** np.random.default_rng(8).uniform(-9, -4, (400, 3))
+    axes, matrices = symmetric(values)
+    expected = (axes / values[:, None, :]) @ axes.swapaxes(1, 2)
+    error = np.abs(small.inverses(matrices) - expected).max(axis=(1, 2)) * values.min(axis=1)
+    assert error.max() < 1e-9
+
+
+def test_pseudo_inverses_leave_out_the_small_eigenvalues():
+    values = np.random.default_rng(9).choice([0, 1e-6, 3e-4, 0.1, 1], (400, 3))
+    axes, matrices = symmetric(values)
+    expected = (axes / np.where(values > 1e-4, values, np.inf)[:, None, :]) @ axes.swapaxes(1, 2)
+    np.testing.assert_allclose(small.pseudo_inverses(matrices, 1e-4), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("row", [1, 152, 700])
