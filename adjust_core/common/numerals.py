@@ -103,7 +103,8 @@ def _number_words(column: Numerals, empty: str) -> list[np.ndarray]:
         whole, group = np.divmod(whole, WORD)
         words.append(table.take(group + WORD * (whole > 0)))
         table = tables.thousands
-    sign = np.where(column.multiples < 0, *_table(["-", ""]))
+    minus, nothing, no_value = _table(["-", "", empty])
+    sign = np.where(column.multiples < 0, minus, nothing)
     if column.empty.any():
-        words, sign = [word * ~column.empty for word in words], np.where(column.empty, _table([empty])[0], sign)
+        words, sign = [word * ~column.empty for word in words], np.where(column.empty, no_value, sign)
     return [word for word in (sign, *words[::-1]) if word.any()]

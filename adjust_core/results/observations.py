@@ -147,7 +147,10 @@ def _sources(network: Network) -> dict[str, np.ndarray]:
             rows = observations.row[own]
             table[own] = source.name
             row[own] = rows + 1 if source.row_numbers is None else np.asarray(source.row_numbers)[rows]
-    return {"source_table": table, "source_row": row if row.all() else np.where(row > 0, row, None)}
+    if not row.all():
+        row = row.astype(object)
+        row[row == 0] = None
+    return {"source_table": table, "source_row": row}
 
 
 def _share_in_coordinates(solution: Solution) -> np.ndarray:
