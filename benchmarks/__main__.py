@@ -2,11 +2,12 @@
 
 import sys
 
-from . import causes, monitoring, real, robust, speed
+from . import causes, monitoring, readers, real, robust, speed
 
 PARTS = {
     "targets": speed.targets,
     "shapes": speed.shapes,
+    "readers": readers.readers,
     "planning": speed.planning,
     "oran": robust.oran,
     "breakdown": robust.breakdown,
