@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..survey import kinds
 from ..survey.network import Network
 from ..survey.points import NEW
 from ..survey.settings import method_of
-from .iteration import converge
+from .iteration import TOLERANCE, converge
 from .problem import Problem
 from .screening import is_linear, screen
 
@@ -59,13 +59,18 @@ class Attempt:
             return cls(problem, _estimate(problem, rules, start, None), start)
 
     def again(self) -> Attempt:
-        """After the problem's weights have changed."""
-        problem, rules = self.problem, self.outcome.rules
-        outcome = resumed(problem.model, self.outcome)
-        if outcome is None:
-            return Attempt(problem, _estimate(problem, rules, self.start, self.outcome), self.start)
-        problem.move(outcome.fit.correction)
-        return Attempt(problem, Outcome(converge(problem, outcome.fit.weights), rules), self.start)
+        """After the problem's weights have changed. A search that is resumed stays on the linear model."""
+        problem, before = self.problem, self.outcome
+        outcome = resumed(problem.model, before) or _estimate(problem, before.rules, self.start, before)
+        return replace(self, outcome=outcome)
+
+    def converged(self) -> Attempt:
+        """The same observations, linearised at their solution."""
+        problem, fit = self.problem, self.outcome.fit
+        if self.outcome.estimate or problem.step_size(fit.correction) < TOLERANCE:
+            return self
+        problem.move(fit.correction)
+        return replace(self, outcome=Outcome(converge(problem, fit.weights), self.outcome.rules))
 
     @property
     def geometry(self) -> Geometry:

@@ -120,7 +120,7 @@ def _in_turns(attempt: Attempt, reweighting: Reweighting) -> tuple[Attempt, Rewe
         before, attempt = attempt.outcome.fit.kept, attempt.again()
         if np.count_nonzero(before != attempt.outcome.fit.kept) <= len(before) // AT_REST:
             break
-    return attempt, reweighting
+    return attempt.converged(), reweighting
 
 
 def _verify(solution: Solution) -> None:

@@ -60,6 +60,8 @@ class Components:
     history: list[np.ndarray] = field(default_factory=list)
     converged: bool = True
     proven_small: np.ndarray | bool = False
+    # The latest normal matrix, and the parameters at which it was found.
+    steering: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def factor(self) -> np.ndarray:
@@ -100,7 +102,6 @@ def estimate_components(
     """
     result = replace(start, value=start.value.copy(), state=start.state.copy(), history=list(start.history))
     theta, state, large = result.value, result.state, len(latest.residual) > LARGE
-    normal, normal_at = np.zeros((0, 0)), None
     result.converged = method == "minque"
     for _ in range(_most_steps(method, large)):
         progress()
@@ -116,9 +117,10 @@ def estimate_components(
         if method == "ls-vce" and _hold_unsure(result):
             continue
 
-        if not large or normal_at is None or np.abs(np.log(theta / normal_at)).max() > SAME_NORMAL:
+        if not large or result.steering is None or np.abs(np.log(theta / result.steering[1])).max() > SAME_NORMAL:
             normal = _ml_normal(fit, parts) if method == "ml" else _normal(fit, parts, expected, state != KNOWN)
-            normal, normal_at = normal * np.outer(theta, theta), theta.copy()
+            result.steering = normal * np.outer(theta, theta), theta.copy()
+        normal = result.steering[0]
         if method == "ml":
             expected = np.array([fit.weight_matrix.row_dot(part).sum() for part in parts])
         before = theta.copy()

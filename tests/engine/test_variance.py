@@ -8,6 +8,7 @@ from shared_data import ROOT
 from surveys import Flat, edited, lattice, plan_grid, said, with_status
 
 from adjust_core import Settings, Table, adjust
+from adjust_core.estimation.robust.snooping import ONE_AT_A_TIME
 
 LEVELLING = [ROOT / "examples" / "levelling" / name for name in ("points.csv", "observations.csv")]
 
@@ -129,6 +130,23 @@ def test_wrong_sigmas_and_gross_errors_together_on_625_points():
     corrected = {row["obs_id"] for row in result.residuals.rows() if "corrected for" in row["note"]}
     assert len(corrected - wrong) <= 1
     assert len(wrong - corrected - set(with_status(result, "outlier"))) <= 2
+
+
+def test_a_search_that_is_resumed_after_reweighting_ends_at_least_squares_without_its_outliers():
+    world, points = plan_grid(18)
+    bad = range(7, len(world.rows), 97)
+    for row in bad:
+        world.rows[row]["value"] += 25 * world.rows[row]["sigma"] / 1000
+    rows = edited(world.observations, sigma=[row["sigma"] / 3 for row in world.rows])
+    result = adjust(points, rows, Settings(estimator="automatic", reweight="ls-vce"))
+    assert len(rows) > ONE_AT_A_TIME
+    assert result.groups["factor"] == pytest.approx([9, 9], rel=0.15)
+    assert {f"o{row}" for row in bad} <= set(with_status(result, "outlier"))
+    factors = "; ".join(f"{row['group']}={row['factor']}" for row in result.groups.rows())
+    kept = edited(rows, enabled=result.residuals["status"] != "outlier")
+    plain = adjust(points, kept, Settings(group_factors=factors))
+    for column in ("e", "n"):
+        np.testing.assert_allclose(result.points[column], plain.points[column], rtol=0, atol=2e-6)
 
 
 def within_three_sigmas(groups, expected):
