@@ -3,6 +3,8 @@
 import hashlib
 import re
 
+import pytest
+
 from adjust_core import Settings, adjust
 
 BOOK = """obs_id,station,target,direction,distance,enabled,note
@@ -55,3 +57,28 @@ def test_a_users_text_stays_text_and_nothing_is_loaded(tmp_path):
     assert not re.search(r"<script|<i>|<b>|src=|url\(|href=\"[^#]", html)
     assert html.count("</style>") == 1
     assert all(f'id="{target}"' in html for target in re.findall(r'href="#(\w+)"', html))
+
+
+def listed_sigmas(html):
+    """The column Sigma of the list of observations."""
+    table = html.partition(">Observations</h2>")[2].partition("</table>")[0]
+    head, *rows = (re.findall(r"<t[hd][^>]*>([^<]*)</t[hd]>", row) for row in table.split("</tr>")[:-1])
+    return [row[head.index("Sigma")] for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("weighting", "sigma"),
+    [
+        ({}, "1.00"),
+        ({"reweight": "all"}, "4.00"),
+        ({"reweight": "ls-vce"}, "4.00"),
+        ({"group_factors": "levelling=9"}, "3.00"),
+    ],
+)
+def test_it_lists_the_sigma_that_the_adjustment_used(weighting, sigma):
+    # Eight runs lie 4 mm from their mean and one on it, so one run's standard deviation is √(8 · 16 / 8) = 4 mm.
+    rises = [1.004, 0.996] * 4 + [1.0]
+    runs = {"station": ["A"] * 9, "target": ["B"] * 9, "height_diff": rises, "length_km": [1] * 9}
+    result = adjust({"id": ["A"], "h": [100.0], "role": ["fixed"]}, runs, Settings(sigma_levelling="1 mm", **weighting))
+    assert listed_sigmas(result.to_html()) == [sigma] * 9
+    assert result.residuals.cells("sigma") == [1.0] * 9

@@ -32,10 +32,7 @@ def add_inputs(page: Page, result: Adjusted) -> None:
                 for number, each in enumerate(result._sources, 1)
             }
         )
-    page.subsection(
-        "Instruments and sigmas",
-        "As given, before any reweighting. The list of observations has each one's final sigma.",
-    )
+    page.subsection("Instruments and sigmas", "As given, before any reweighting.")
     page.facts(_instruments(result))
     page.subsection("Network and settings")
     always = _ALWAYS_STATED + ("refraction",) * (earth.curved and "zenith" in types)

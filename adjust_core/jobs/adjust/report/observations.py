@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....common import units
 from ....common.arrays import factorise
 from ....common.table import Table
 from ....earth.base import unit_name
@@ -13,7 +14,7 @@ from ..adjusted import Adjusted
 
 # Beyond so many, the full list is left to the table of residuals.
 LISTED_UP_TO = 5000
-MOST_LEFT_OUT, FEWEST_WORST, MOST_WORST = 500, 10, 100
+MOST_LEFT_OUT, FEWEST_WORST, MOST_WORST, MOST_UNRELIABLE = 500, 10, 100, 25
 _WHICH = ("type", "station", "backsight", "target")
 _SHORT = {"hi": "hi", "ht": "ht", "redundancy": "r", "test_ratio": "Test", "blunder": "Error", "mdb": "Detectable"}
 
@@ -62,7 +63,7 @@ def add_worst(page: Page, result: Adjusted) -> None:
         order = np.argsort(-np.nan_to_num(residuals["effect"], nan=np.inf), kind="stable")
         page.section("Least reliable observations", "By what an undetected error would do to the coordinates.")
         reliability = ("sigma", "unit", "redundancy", "mdb", "effect", "largest_shift", "status")
-        page.table(residuals.take(order[:25]), (*_WHICH, *reliability))
+        page.table(_with_sigmas_as_used(result).take(order[:MOST_UNRELIABLE]), (*_WHICH, *reliability))
         return
     rows = np.flatnonzero(np.isin(residuals["status"], ("ok", "suspect")))
     rows = rows[np.argsort(-np.nan_to_num(residuals["test_ratio"][rows]), kind="stable")]
@@ -78,18 +79,21 @@ def add_worst(page: Page, result: Adjusted) -> None:
 
 
 def add_all_observations(page: Page, result: Adjusted) -> None:
-    residuals, network = result.residuals, result._solution.network
-    if len(residuals) > LISTED_UP_TO:
+    network, count = result._solution.network, len(result.residuals)
+    if count > LISTED_UP_TO:
         page.section(
             "Observations",
-            f"Beyond {LISTED_UP_TO:,} they are not listed here. The table of residuals has all {len(residuals):,}.",
+            f"Beyond {LISTED_UP_TO:,} they are not listed here. The table of residuals has all {count:,}, with their "
+            "sigmas as given.",
         )
         return
     page.section(
         "Observations",
         f"Observed lengths are in {unit_name(network.earth.length_unit)}. The column Unit is that of the "
-        "residual, which is adjusted less observed, and of the sigma. r is the redundancy. The test fails above 1.",
+        "residual, which is adjusted less observed, and of the sigma. The sigma is the one that the adjustment used, "
+        "after any reweighting. r is the redundancy. The test fails above 1.",
     )
+    residuals = _with_sigmas_as_used(result)
     observations, setups = network.observations, network.setups
     technique = kinds.TECHNIQUE[observations.kind]
     sighted = np.flatnonzero(setups.of >= 0)
@@ -115,6 +119,14 @@ def add_all_observations(page: Page, result: Adjusted) -> None:
             table = residuals.take(rows)
             heights = [each for each in ("hi", "ht") if name == "gnss" and table[each].any()]
             _list(page, table, {}, ("station", "target", "length_km", *heights, *["type"] * (name != "levelling")))
+
+
+def _with_sigmas_as_used(result: Adjusted) -> Table:
+    """The table of residuals, whose own sigmas lack the groups' factors and what is added to vectors."""
+    solution = result._solution
+    sigma = np.sqrt(solution.outcome.fit.model.covariance.diagonal())
+    unit = units.SMALL[solution.network.observations.unit]
+    return Table({**result.residuals.columns, "sigma": np.round(sigma / units.SIZE[unit], 12)})
 
 
 def _list(page: Page, table: Table, own: dict[str, object], first: tuple[str, ...]) -> None:
