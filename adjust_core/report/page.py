@@ -111,11 +111,12 @@ class Page:
         worst: str = "",
         decimals: Mapping[str, int] | None = None,
         labels: Mapping[str, str] | None = None,
+        heading: str = "",
     ) -> None:
         """A table that is too long is cut to the rows with the highest `badness`, and says so. Empty columns go.
 
         The table's columns `note` and `message` stand below their rows, and `part` above each run of rows that
-        share it.
+        share it. A `heading` stands above the columns' names, and in print is repeated with them on every page.
         """
         rows = np.arange(len(table))
         if len(rows) > most:
@@ -145,9 +146,10 @@ class Page:
             head.append(f'<th class="{kind}">{escape(self.notation.label(column))}</th>')
             columns.append([f'<td class="{kind}">{escape(cell)}</td>' for cell in cells])
         body = "\n".join(_rows(part, names, columns))
-        self.parts.append(
-            f'<div class="wide"><table><thead><tr>{"".join(head)}</tr></thead><tbody>{body}</tbody></table></div>'
-        )
+        top = f"<tr>{''.join(head)}</tr>"
+        if heading:
+            top = _heading_row(heading, len(columns)) + top
+        self.parts.append(f'<div class="wide"><table><thead>{top}</thead><tbody>{body}</tbody></table></div>')
 
     def warnings(self, findings: Iterable[Finding]) -> None:
         lines = [self.notation.words(each.message) for each in findings if each.severity == "warning"]
@@ -178,12 +180,16 @@ class Page:
         )
 
 
+def _heading_row(heading: str, columns: int) -> str:
+    return f'<tr class="part"><th colspan="{columns}">{escape(heading)}</th></tr>'
+
+
 def _rows(table: Table, names: list[str], columns: list[list[str]]) -> Iterator[str]:
     part, across = None, f'colspan="{len(columns)}"'
     for row, cells in zip(table.rows(), zip(*columns)):
         if "part" in names and row["part"] != part:
             part = row["part"]
-            yield f'<tr class="part"><th {across}>{escape(part)}</th></tr>'
+            yield _heading_row(part, len(columns))
         remark = "; ".join(str(row[name]) for name in _REMARKS if name in names and row[name])
         fails = any(row.get(name) in failing for name, failing in _FAILING.items() if name in names)
         classes = " ".join(["fails"] * fails + ["above"] * bool(remark))

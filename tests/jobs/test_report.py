@@ -82,3 +82,14 @@ def test_it_lists_the_sigma_that_the_adjustment_used(weighting, sigma):
     result = adjust({"id": ["A"], "h": [100.0], "role": ["fixed"]}, runs, Settings(sigma_levelling="1 mm", **weighting))
     assert listed_sigmas(result.to_html()) == [sigma] * 9
     assert result.residuals.cells("sigma") == [1.0] * 9
+
+
+def test_each_kind_of_closure_has_its_heading_where_print_repeats_it():
+    runs = {"station": [*"ABCB"], "target": [*"BCAA"], "height_diff": [1.0, 1.0, -2.001, -1.0], "length_km": [1] * 4}
+    html = adjust({"id": ["A"], "h": [100.0], "role": ["fixed"]}, runs).to_html()
+    closures = html.partition(">Closures</h2>")[2].partition("<h2")[0]
+    assert re.findall(r'<thead><tr class="part"><th[^>]*>([^<]*)', closures) == [
+        "Levelling loop: 1 within the tolerance.",
+        "Forward against back, levelling: 1 within the tolerance.",
+    ]
+    assert closures.count("<table>") == 2

@@ -74,29 +74,32 @@ def add_closures(page: Page, result: Adjusted) -> None:
         if result.dof:
             page.section("Closures", "The observations that were used form no traverse, loop or line that closes.")
         return
-    chosen = f" For levelling it is {settings.levelling_tolerance} per √km." * bool(settings.levelling_tolerance)
-    page.section(
-        "Closures",
+    text = (
         "Of the observations as used: without those left out, and after any corrections. Rounds count by their "
-        "mean, and a "
-        "traverse's angular misclosure is first spread equally over its stations. The tolerance is what the sigmas "
-        f"allow at the level {settings.alpha:g}.{chosen}",
+        "mean, and a traverse's angular misclosure is first spread equally over its stations. The tolerance is what "
+        f"the sigmas allow at the level {settings.alpha:g}."
     )
-    misclosure, tolerance = (np.array(closures[name], float) for name in ("misclosure", "tolerance"))
-    share, shown, parts = np.nan_to_num(np.abs(misclosure) / tolerance), [], []
+    if settings.levelling_tolerance:
+        text += f" For levelling it is {settings.levelling_tolerance} per √km."
+    page.section("Closures", text)
+    kinds = np.array(closures["kind"], object)
     for kind in dict.fromkeys(closures["kind"]):
-        rows = np.flatnonzero(np.array(closures["kind"], object) == kind)
-        failing = int((share[rows] > 1).sum())
-        most = (
-            min(max(MOST_PAIRS, failing), MOST_CLOSURES) if kind.startswith((FACES, THERE_AND_BACK)) else MOST_CLOSURES
-        )
-        worst = f" The worst {most} are shown." * (len(rows) > most)
-        own = rows[np.argsort(-share[rows], kind="stable")[:most]] if worst else rows
-        shown += own.tolist()
-        outcome = _outcome([closures["passes"][row] for row in rows.tolist()])
-        parts += [f"{kind[0].upper()}{kind[1:]}: {outcome}{worst}"] * len(own)
-    table = closures.take(shown)
-    page.table(Table({**table.columns, "part": parts}), [*list(table.columns)[1:], "part"], most=len(shown))
+        _add_closures_of_a_kind(page, kind, closures.take(np.flatnonzero(kinds == kind)))
+
+
+def _add_closures_of_a_kind(page: Page, kind: str, closures: Table) -> None:
+    """In a table of their own, since only a table's head is repeated on the next printed page."""
+    misclosure, tolerance = (np.array(closures[name], float) for name in ("misclosure", "tolerance"))
+    share = np.nan_to_num(np.abs(misclosure) / tolerance)
+    most = MOST_CLOSURES
+    if kind.startswith((FACES, THERE_AND_BACK)):
+        failing = int((share > 1).sum())
+        most = min(max(MOST_PAIRS, failing), MOST_CLOSURES)
+    heading = f"{kind[0].upper()}{kind[1:]}: {_outcome(closures.cells('passes'))}"
+    if len(closures) > most:
+        heading += f" The worst {most} are shown."
+        closures = closures.take(np.argsort(-share, kind="stable")[:most])
+    page.table(closures, [name for name in closures.columns if name != "kind"], heading=heading)
 
 
 def closures_in_words(result: Adjusted) -> list[str]:
