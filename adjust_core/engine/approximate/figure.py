@@ -6,7 +6,7 @@ A position is the complex number north + i·east, so that its argument is an azi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from ...survey import kinds
 from ...survey.observations import Observations
 
 NORTH = 0
+# In metres. Misfits are divided by the length, so none may be zero.
+SHORTEST = 1e-6
+# The middle angle is sought among so many, and compared with so many: the work grows with their product.
+MOST_CANDIDATES, MOST_COMPARED = 9, 15
 
 
 def turn(angle: float) -> float:
@@ -27,8 +31,11 @@ def middle_angle(angles: list[float]) -> float:
     """The angle nearest to the others."""
     if len(angles) < 3:
         return angles[0]
+    others = angles[:MOST_COMPARED]
+    # `turn` is written out, since this is the innermost loop.
     return min(
-        angles[:9], key=lambda one: sum([abs((one - other + math.pi) % math.tau - math.pi) for other in angles[:15]])
+        angles[:MOST_CANDIDATES],
+        key=lambda one: sum([abs((one - other + math.pi) % math.tau - math.pi) for other in others]),
     )
 
 
@@ -43,9 +50,11 @@ class Bundle:
 
 @dataclass
 class Figure:
+    """For each point: the bundles read at it, the horizontal length to each neighbour, and the bundles that see it."""
+
     bundles: list[list[Bundle]]
     lengths: list[dict[int, float]]
-    seen_by: list[list[Bundle]] = field(default_factory=list)
+    seen_by: list[list[Bundle]]
 
     def neighbours(self, point: int) -> list[int]:
         own = [target for bundle in self.bundles[point] for target in bundle.readings]
@@ -64,6 +73,7 @@ class Steps:
 def pair_medians(
     first: np.ndarray, second: np.ndarray, values: np.ndarray, angles: bool = False
 ) -> list[tuple[int, int, float]]:
+    """(first, second, median) for each pair that has a finite value."""
     known = np.isfinite(values)
     first, second, values = first[known], second[known], values[known]
     pair = numbered(first, second)
@@ -76,31 +86,14 @@ def build_figure(count: int, observations: Observations, level: np.ndarray, step
     """`level` is each observation's horizontal length, or NaN."""
     figure = Figure([[] for _ in range(count)], [{} for _ in range(count)], [[] for _ in range(count)])
     station, target = np.append(observations.station, steps.station), np.append(observations.target, steps.target)
-    step_length = np.hypot(steps.step[:, 0], steps.step[:, 1])
-    length = np.append(level, step_length)
+    length = np.append(level, np.hypot(steps.step[:, 0], steps.step[:, 1]))
     for first, second, value in pair_medians(np.minimum(station, target), np.maximum(station, target), length):
-        figure.lengths[first][second] = figure.lengths[second][first] = max(value, 1e-6)
-
+        figure.lengths[first][second] = figure.lengths[second][first] = max(value, SHORTEST)
     azimuth = np.append(
         np.where(observations.are(*kinds.AZIMUTHS), observations.value, np.nan),
         np.arctan2(*columns_of(steps.step[:, :2])),
     )
-    sets: dict[int, Bundle] = {}
-    for first, second, value in pair_medians(station, target, azimuth, angles=True):
-        sets.setdefault(-1 - first, Bundle(first, NORTH, {})).readings[second] = value
-    rows = np.flatnonzero(observations.are(kinds.DIRECTION))
-    for setup, first in dict(zip(observations.circles[rows].tolist(), observations.station[rows].tolist())).items():
-        sets[setup] = Bundle(first, setup + 1, {})
-    for setup, second, value in pair_medians(
-        observations.circles[rows], observations.target[rows], observations.face_one[rows], True
-    ):
-        sets[setup].readings[second] = value
-    bundles = list(sets.values())
-    for row in np.flatnonzero(observations.are(kinds.ANGLE)).tolist():
-        first, second, back = (
-            int(end[row]) for end in (observations.station, observations.target, observations.backsight)
-        )
-        bundles.append(Bundle(first, -1 - row, {back: 0.0, second: float(observations.value[row])}))
+    bundles = [*_azimuths(station, target, azimuth), *_direction_sets(observations), *_angles(observations)]
     for bundle in bundles:
         figure.bundles[bundle.station].append(bundle)
     for point, own in enumerate(figure.bundles):
@@ -109,6 +102,37 @@ def build_figure(count: int, observations: Observations, level: np.ndarray, step
             for seen in bundle.readings:
                 figure.seen_by[seen].append(bundle)
     return figure
+
+
+def _azimuths(station: np.ndarray, target: np.ndarray, azimuth: np.ndarray) -> list[Bundle]:
+    bundles: dict[int, Bundle] = {}
+    for first, second, value in pair_medians(station, target, azimuth, angles=True):
+        bundles.setdefault(first, Bundle(first, NORTH, {})).readings[second] = value
+    return list(bundles.values())
+
+
+def _direction_sets(observations: Observations) -> list[Bundle]:
+    """Their circles are numbered upward from NORTH."""
+    rows = np.flatnonzero(observations.are(kinds.DIRECTION))
+    circles = observations.circles[rows]
+    stations = dict(zip(circles.tolist(), observations.station[rows].tolist()))
+    bundles = {circle: Bundle(station, NORTH + 1 + circle, {}) for circle, station in stations.items()}
+    readings = pair_medians(circles, observations.target[rows], observations.face_one[rows], angles=True)
+    for circle, target, value in readings:
+        bundles[circle].readings[target] = value
+    return list(bundles.values())
+
+
+def _angles(observations: Observations) -> list[Bundle]:
+    """Each has a circle of its own, numbered downward from NORTH, that reads zero at the backsight."""
+    bundles = []
+    for row in np.flatnonzero(observations.are(kinds.ANGLE)).tolist():
+        readings = {
+            int(observations.backsight[row]): 0.0,
+            int(observations.target[row]): float(observations.value[row]),
+        }
+        bundles.append(Bundle(int(observations.station[row]), NORTH - 1 - row, readings))
+    return bundles
 
 
 def _merged(bundles: list[Bundle]) -> list[Bundle]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import cmath
-import copy
 import itertools
 import math
+import statistics
 from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Callable
@@ -14,7 +14,10 @@ from . import loci
 from .figure import NORTH, Bundle, Figure, middle_angle, turn
 from .loci import AGREE, AMBIGUOUS, CONFIRMED, DOUBTFUL, UNCHECKED, Loci, Placement
 
+# Each of a point's two places is tried by placing so many more points from it.
 LOOK_AHEAD = 25
+# So many ambiguous points are tried in a frame, and so many within such a trial.
+MOST_TRIED, MOST_TRIED_IN_A_TRIAL = 30, 3
 
 
 class Frame:
@@ -34,7 +37,7 @@ class Frame:
     def copy(self) -> Frame:
         """A trial frame that goes on only from what is added to it."""
         twin = Frame(self.figure, self.tick, self.scaled)
-        twin.position, twin.orientation = copy.copy(self.position), copy.copy(self.orientation)
+        twin.position, twin.orientation = dict(self.position), dict(self.orientation)
         return twin
 
     def add(self, positions: Mapping[int, complex]) -> None:
@@ -48,10 +51,11 @@ class Frame:
                     self._queue(bundle.readings)
                 else:
                     self._queue([bundle])
-            seeing = [b if b.station in self.position else b.station for b in figure.seen_by[point]]
-            self._queue(
-                [each for each in seeing if not isinstance(each, Bundle) or each.circle not in self.orientation]
-            )
+            for bundle in figure.seen_by[point]:
+                if bundle.station not in self.position:
+                    self._queue([bundle.station])
+                elif bundle.circle not in self.orientation:
+                    self._queue([bundle])
             self._queue(figure.lengths[point])
 
     def _queue(self, items: Iterable[int | Bundle]) -> None:
@@ -62,7 +66,10 @@ class Frame:
                 (self._fresh.appendleft if isinstance(item, Bundle) else self._fresh.append)(item)
 
     def grow(self, enough: Callable[[int], bool] = lambda point: False, depth: int = 2) -> None:
-        """Place all that can be placed, or stop after the point of which `enough` says so."""
+        """Place all that can be placed, or stop after the point of which `enough` says so.
+
+        `depth` is how many ambiguous points may be settled by trial, one within the other.
+        """
         while True:
             self.tick()
             item: int | Bundle
@@ -100,6 +107,7 @@ class Frame:
                 self._queue([other for point in self.position for other in self.figure.neighbours(point)])
 
     def _place(self, point: int) -> tuple[int, Placement | None]:
+        """Its quality and its placement. With no placement, the quality means nothing."""
         position, orientation = self.position, self.orientation
         if point in position:
             return CONFIRMED, None
@@ -123,7 +131,10 @@ class Frame:
         return (placement.quality if placement else CONFIRMED), placement
 
     def _orient(self, bundle: Bundle) -> tuple[int, float | None]:
-        """From reciprocal sights where there are any: errors of position would grow from station to station."""
+        """Its quality and its orientation, if there is one to give.
+
+        From reciprocal sights where there are any: errors of position would grow from station to station.
+        """
         if bundle.circle in self.orientation:
             return CONFIRMED, None
         here = self.position[bundle.station]
@@ -142,42 +153,51 @@ class Frame:
                 azimuth = cmath.phase(step)
                 reciprocal = target in back and abs(turn(back[target] - azimuth)) < AGREE
                 found.append((reciprocal, abs(step), (back[target] if reciprocal else azimuth) - reading))
-        if not found:
-            return CONFIRMED, None
-        found.sort(reverse=True)
-        middle = middle_angle([value for _, _, value in found])
-        agreeing = [
-            (reciprocal, turn(value - middle)) for reciprocal, _, value in found if abs(turn(value - middle)) < AGREE
-        ]
-        best = sorted(offset for reciprocal, offset in agreeing if reciprocal == agreeing[0][0])
-        quality = DOUBTFUL if 2 * len(agreeing) <= len(found) else UNCHECKED if len(found) == 1 else CONFIRMED
-        return quality, middle + (best[len(best) // 2] + best[(len(best) - 1) // 2]) / 2
+        return _agreed_orientation(found) if found else (CONFIRMED, None)
 
     def _decide(self, depth: int) -> tuple[int, Placement] | None:
         """Settle a point that has two places by what follows from each."""
-        for point, placement in itertools.islice(self._waiting[AMBIGUOUS].items(), 30 if depth > 1 else 3):
+        most = MOST_TRIED if depth > 1 else MOST_TRIED_IN_A_TRIAL
+        for point, placement in itertools.islice(self._waiting[AMBIGUOUS].items(), most):
             if not (isinstance(point, int) and isinstance(placement, Placement)):
                 continue
-            places = placement.position, placement.other
-            first, second = (self._trial(point, place, depth - 1) for place in places)
-            common = first.position.keys() & second.position.keys()
-            new = [each for each in common if each not in self.position]
-            losses = [
-                loci.loss(misfits(self.figure, {p: t.position[p] for p in common}, new, self.scaled))
-                for t in (first, second)
-            ]
-            if abs(losses[0] - losses[1]) > 2 * loci.DECISIVE:
-                return point, Placement(CONFIRMED, places[losses[1] < losses[0]])
+            first, second = self._losses(point, placement, depth - 1)
+            if abs(first - second) > 2 * loci.DECISIVE:
+                return point, Placement(CONFIRMED, placement.other if second < first else placement.position)
             if len(self.position) == 2 and NORTH not in self.orientation:
                 self.mirrorable = True
                 return point, placement
         return None
+
+    def _losses(self, point: int, placement: Placement, depth: int) -> list[float]:
+        """The loss that follows from each of the two places, over the points that both trials reach."""
+        first, second = (self._trial(point, place, depth) for place in (placement.position, placement.other))
+        common = first.position.keys() & second.position.keys()
+        new = [each for each in common if each not in self.position]
+        return [
+            loci.loss(misfits(self.figure, {each: trial.position[each] for each in common}, new, self.scaled))
+            for trial in (first, second)
+        ]
 
     def _trial(self, point: int, position: complex, depth: int) -> Frame:
         trial = self.copy()
         trial.add({point: position})
         trial.grow(lambda _: len(trial.position) > len(self.position) + LOOK_AHEAD, depth)
         return trial
+
+
+def _agreed_orientation(sights: list[tuple[bool, float, float]]) -> tuple[int, float]:
+    """Its quality and its value, from each sight's (is reciprocal, length, orientation)."""
+    sights = sorted(sights, reverse=True)
+    middle = middle_angle([value for _, _, value in sights])
+    offsets = [(reciprocal, turn(value - middle)) for reciprocal, _, value in sights]
+    agreeing = [(reciprocal, offset) for reciprocal, offset in offsets if abs(offset) < AGREE]
+    # Where reciprocal sights agree they come first, and they alone count.
+    best = [offset for reciprocal, offset in agreeing if reciprocal == agreeing[0][0]]
+    orientation = middle + statistics.median(best)
+    if 2 * len(agreeing) <= len(sights):
+        return DOUBTFUL, orientation
+    return (UNCHECKED if len(sights) == 1 else CONFIRMED), orientation
 
 
 def misfits(figure: Figure, position: Mapping[int, complex], points: Iterable[int], scaled: bool = True) -> list[float]:

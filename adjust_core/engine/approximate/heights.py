@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import deque
 
@@ -24,7 +25,7 @@ def carry(
     ):
         steps[low].append((high, step))
         steps[high].append((low, -step))
-    known = {point: height for point, height in enumerate(heights.tolist()) if height == height}
+    known = {point: height for point, height in enumerate(heights.tolist()) if not math.isnan(height)}
     queue = deque(known)
     starts = iter(seeds.tolist())
     while True:

@@ -12,9 +12,16 @@ from . import loci
 from .figure import NORTH
 from .frame import Frame, misfits
 
+# Two common points fix a frame; four outvote a wrong one.
 ENOUGH_IN_COMMON = 4
+# The length that a frame of directions alone gives its first side.
 UNSCALED_SIDE = 100.0
-TURNS = 180
+# Every pair of common points is tried, so a long list is thinned to about so many.
+FITTED_ON = 12
+# A frame is swung round in so many steps. They are coarse, so the misfits are judged against a coarse noise.
+TURNS, SWING_NOISE = 180, 0.1
+# The best turn must have this much less loss than the next.
+SWING_DECISIVE = 0.5
 
 
 def extend(world: Frame, points: list[int]) -> None:
@@ -46,6 +53,7 @@ def _local_frames(world: Frame, points: list[int]) -> Iterator[Frame]:
 
 
 def seeded(world: Frame, point: int, scaled: bool) -> Frame | None:
+    """A frame of the point and one neighbour, if it has any: by preference one that it sights and is sighted from."""
     figure = world.figure
     sighted = [target for bundle in figure.bundles[point] for target in bundle.readings]
     seeing = [bundle.station for bundle in figure.seen_by[point]]
@@ -60,6 +68,7 @@ def seeded(world: Frame, point: int, scaled: bool) -> Frame | None:
 
 
 def grow_until_tied(frame: Frame, world: Frame, most: float = ENOUGH_IN_COMMON) -> None:
+    """Until the frame has `most` points in common with the world, or can grow no more."""
     common = set(frame.position.keys() & world.position.keys())
 
     def enough(point: int) -> bool:
@@ -77,22 +86,34 @@ def fit(frame: Frame, world: Frame) -> dict[int, complex]:
     rotation = _shared_rotation(frame, world)
     if not world.position:
         world.mirrorable = frame.mirrorable
-        return {point: place * (rotation or 1) for point, place in local.items()}
+        factor = 1 if rotation is None else rotation
+        return {point: place * factor for point, place in local.items()}
     if len(common) == 1 and rotation and not frame.mirrorable:
         return _placed(local, world, rotation, world.position[common[0]] - rotation * local[common[0]])
     if len(common) < 2:
         return {}
-    fits = []
-    for places in [local, {point: place.conjugate() for point, place in local.items()}][: 1 + frame.mirrorable]:
-        placed = _placed(places, world, *_similarity([(places[point], world.position[point]) for point in common]))
-        both = {**world.position, **placed}
-        fits.append((loci.loss(misfits(world.figure, both, placed)) if frame.mirrorable else 0.0, placed))
-    if len(fits) == 2 and abs(fits[0][0] - fits[1][0]) < loci.DECISIVE:
+    placed = _fitted_on(local, world, common)
+    if not frame.mirrorable:
+        return placed
+    mirrored = _fitted_on(_mirrored(local), world, common)
+    loss, mirrored_loss = (
+        loci.loss(misfits(world.figure, {**world.position, **each}, each)) for each in (placed, mirrored)
+    )
+    if abs(loss - mirrored_loss) < loci.DECISIVE:
         return {}
-    return min(fits, key=lambda each: each[0])[1]
+    return mirrored if mirrored_loss < loss else placed
+
+
+def _fitted_on(local: dict[int, complex], world: Frame, common: list[int]) -> dict[int, complex]:
+    return _placed(local, world, *_similarity([(local[point], world.position[point]) for point in common]))
+
+
+def _mirrored(local: dict[int, complex]) -> dict[int, complex]:
+    return {point: place.conjugate() for point, place in local.items()}
 
 
 def _to_scale(frame: Frame) -> dict[int, complex]:
+    """The frame's positions; those of a frame of directions alone are scaled to whatever lengths it spans."""
     position = frame.position
     ratios = [
         length / abs(position[other] - place)
@@ -105,6 +126,7 @@ def _to_scale(frame: Frame) -> dict[int, complex]:
 
 
 def _shared_rotation(frame: Frame, world: Frame) -> complex | None:
+    """From the frame to the world, by a circle that is oriented in both."""
     circles = [
         circle for circle in (NORTH, *frame.orientation) if circle in world.orientation and circle in frame.orientation
     ]
@@ -117,12 +139,13 @@ def _placed(local: dict[int, complex], world: Frame, factor: complex, shift: com
 
 def _similarity(pairs: list[tuple[complex, complex]]) -> tuple[complex, complex]:
     """Factor and shift from the two points whose fit suits most of the others."""
-    pairs = pairs[:: max(1, len(pairs) // 12)]
+    pairs = pairs[:: max(1, len(pairs) // FITTED_ON)]
     fits = []
     for (a, to_a), (b, to_b) in itertools.combinations(pairs, 2):
         if a != b and to_a != to_b:
             factor = (to_b - to_a) / (b - a)
             misses = sorted(abs(factor * (place - a) + to_a - goal) for place, goal in pairs)
+            # The two points themselves fit exactly, and a single other cannot tell which is wrong.
             typical = misses[max(len(misses) // 2, 2)] if len(misses) > 3 else 0.0
             fits.append((typical, -abs(b - a), factor, to_a - factor * a))
     return min(fits, key=lambda each: each[:2])[2:] if fits else (1, pairs[0][1] - pairs[0][0])
@@ -139,18 +162,21 @@ def _swing(frame: Frame, world: Frame) -> dict[int, complex]:
 
     def turned(step: int, mirrored: bool) -> dict[int, complex]:
         factor = cmath.rect(1, step * math.tau / TURNS)
-        places = {point: place.conjugate() for point, place in local.items()} if mirrored else local
+        places = _mirrored(local) if mirrored else local
         return _placed(places, world, factor, world.position[pivot] - factor * places[pivot])
 
     if not tied:
         world.mirrorable |= frame.mirrorable
         return turned(0, False)
     dips = []
-    for mirrored in (False, True)[: 1 + frame.mirrorable]:
+    for mirrored in (False, True) if frame.mirrorable else (False,):
         trials = ({**world.position, **turned(step, mirrored)} for step in range(TURNS))
-        losses = [loci.loss(misfits(world.figure, trial, tied), 0.1) for trial in trials]
+        losses = [loci.loss(misfits(world.figure, trial, tied), SWING_NOISE) for trial in trials]
         dips += [
             (value, k, mirrored) for k, value in enumerate(losses) if losses[k - 1] > value <= losses[(k + 1) % TURNS]
         ]
     dips.sort()
-    return turned(*dips[0][1:]) if dips and (len(dips) == 1 or dips[1][0] > dips[0][0] + 0.5) else {}
+    if not dips or (len(dips) > 1 and dips[1][0] <= dips[0][0] + SWING_DECISIVE):
+        return {}
+    _, step, mirrored = dips[0]
+    return turned(step, mirrored)

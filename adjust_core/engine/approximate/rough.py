@@ -17,8 +17,10 @@ from .search import approximate
 
 # In radians, or metres per metre of sight. From farther off the iteration may settle in a wrong place.
 TOO_ROUGH = 0.1
-# A new start must have this share less of the loss, so that one gross error does not decide.
+# A new start must have less than this share of the loss, so that one gross error does not decide.
 BETTER = 0.7
+# In metres. Between two points in one place no direction can be computed.
+SAME_PLACE = 1e-5
 _CHECKED = (*kinds.HORIZONTAL_ANGLES, kinds.ZENITH, *kinds.DISTANCES)
 
 
@@ -29,12 +31,7 @@ def mended(network: Network, given: Geometry, start: Geometry, log: Log) -> Geom
     if not rough[:, 0].any():
         return start
     misfit = _misfits(network, start)
-    ends = network.observations.ends[:, ~np.isnan(misfit)]
-    bad, count = (
-        np.bincount(ends.ravel() + 1, np.tile(each, 3), len(points) + 1)[1:]
-        for each in (misfit[~np.isnan(misfit)] > TOO_ROUGH, np.ones(ends.shape[1]))
-    )
-    failing = (3 * bad >= count) & (bad > 0) & rough[:, 0]
+    failing = _failing_points(network, misfit) & rough[:, 0]
     if not failing.any():
         return start
     best, least = start, BETTER * _loss(misfit)
@@ -56,16 +53,29 @@ def mended(network: Network, given: Geometry, start: Geometry, log: Log) -> Geom
     return best
 
 
+def _failing_points(network: Network, misfit: np.ndarray) -> np.ndarray:
+    """The points at which a third or more of the checked observations are too rough."""
+
+    def per_point(rows: np.ndarray) -> np.ndarray:
+        ends = network.observations.ends[:, rows]
+        return np.bincount(ends[ends >= 0], minlength=len(network.points))
+
+    too_rough, checked = per_point(np.nan_to_num(misfit) > TOO_ROUGH), per_point(~np.isnan(misfit))
+    return (too_rough > 0) & (3 * too_rough >= checked)
+
+
 def _without(network: Network, given: Geometry, start: Geometry, dropped: np.ndarray, log: Log) -> Geometry:
     """A point that the observations cannot place gets its given coordinates back, and may then place others."""
-    found, lost = approximate(network, given.at_coordinates(np.where(dropped, np.nan, given.coordinates)), log.quiet())
-    again = np.isin(network.points.ids, lost)[:, None]
-    if (again & dropped).any():
-        found, lost = approximate(
-            network, given.at_coordinates(np.where(dropped & ~again, np.nan, given.coordinates)), log.quiet()
-        )
-        again = np.isin(network.points.ids, lost)[:, None]
-    return found.at_coordinates(np.where(again, start.coordinates, found.coordinates))
+
+    def computed(unknown: np.ndarray) -> tuple[Geometry, np.ndarray]:
+        kept = given.at_coordinates(np.where(unknown, np.nan, given.coordinates))
+        found, guessed = approximate(network, kept, log.quiet())
+        return found, np.isin(network.points.ids, guessed)[:, None]
+
+    found, lost = computed(dropped)
+    if (lost & dropped).any():
+        found, lost = computed(dropped & ~lost)
+    return found.at_coordinates(np.where(lost, start.coordinates, found.coordinates))
 
 
 def _misfits(network: Network, geometry: Geometry) -> np.ndarray:
@@ -79,7 +89,7 @@ def _misfits(network: Network, geometry: Geometry) -> np.ndarray:
     misfit = np.abs(
         np.where(observations.angular, wrap(miss), miss / np.where(observations.value > 0, observations.value, 1.0))
     )
-    in_one_place = sight_lengths(geometry, observations)[1] < 1e-5
+    in_one_place = sight_lengths(geometry, observations)[1] < SAME_PLACE
     return np.where(checked, np.where(in_one_place, np.pi, misfit), np.nan)
 
 

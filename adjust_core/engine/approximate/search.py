@@ -19,6 +19,12 @@ from .figure import NORTH, Figure, Steps, build_figure
 from .frame import Frame, misfits
 
 ATTEMPTS = 4
+# A start is judged on at most so many points, and will do if no more than one misfit in so many is large.
+MOST_JUDGED, ONE_WRONG_IN = 1000, 200
+# Guesses scatter by this many metres more than the placed points, so that they never fall in one place.
+LEAST_SPREAD = 50
+# A zenith angle gives a length only above this |cosine|, and a rise from the plan distance only above this |sine|.
+STEEP, NOT_PLUMB = 0.05, 0.01
 
 
 def approximate(network: Network, given: Geometry, log: Log) -> tuple[Geometry, list[str]]:
@@ -40,9 +46,7 @@ def approximate(network: Network, given: Geometry, log: Log) -> tuple[Geometry, 
         geometry = given.completed(found)
     lost = needed & np.isnan(found)
     if lost.any():
-        spread = np.nan_to_num(found - np.nan_to_num(_mean(found))).std(axis=0) + 50
-        guess = np.nan_to_num(_mean(found)) + spread * np.random.default_rng(0).normal(size=found.shape)
-        geometry = given.completed(np.where(lost, guess, found))
+        geometry = given.completed(np.where(lost, _scattered_among(found), found))
     count = np.count_nonzero(missing.any(axis=1))
     log.info("approximate", f"Approximate coordinates were computed for {count} point(s).")
     return geometry, network.points.named(lost.any(axis=1))
@@ -62,8 +66,11 @@ def _refuse_two_orientations(network: Network, observations: Observations, known
         )
 
 
-def _mean(coordinates: np.ndarray) -> np.ndarray:
-    return np.nansum(coordinates, axis=0) / np.maximum((~np.isnan(coordinates)).sum(axis=0), 1)
+def _scattered_among(found: np.ndarray) -> np.ndarray:
+    """A random place for every point, the same in every run."""
+    mean = np.nansum(found, axis=0) / np.maximum((~np.isnan(found)).sum(axis=0), 1)
+    spread = np.nan_to_num(found - mean).std(axis=0) + LEAST_SPREAD
+    return mean + spread * np.random.default_rng(0).normal(size=found.shape)
 
 
 def _steps(observations: Observations, geometry: Geometry) -> Steps:
@@ -93,6 +100,7 @@ def _steps(observations: Observations, geometry: Geometry) -> Steps:
 
 
 def _laid_flat(globe: Globe, sights: Observations, vector: np.ndarray) -> np.ndarray:
+    """Geocentric vectors as steps east, north and up, each where it was measured if that is known."""
     vector = vector @ globe.gnss_frame.T
     start = globe.geocentric[sights.station]
     start = np.where(np.isnan(start), globe.geocentric[sights.target] - vector, start)
@@ -103,6 +111,7 @@ def _laid_flat(globe: Globe, sights: Observations, vector: np.ndarray) -> np.nda
 
 
 def _find(network: Network, observations: Observations, found: np.ndarray, steps: Steps, log: Log) -> np.ndarray:
+    """Fills in `found`, the known east, north and height of every point, and returns it. NaN is what stays unknown."""
     observed, settings = network.observed, network.settings
     bend = (1 - settings.refraction) / (2 * MEAN_RADIUS) if network.earth.curved or settings.curvature else 0.0
     ends = np.append(observations.station, steps.station), np.append(observations.target, steps.target)
@@ -146,6 +155,7 @@ def _partner(observations: Observations, code: int) -> np.ndarray:
 
 
 def _level_lengths(observations: Observations, height: np.ndarray, last_resort: bool) -> np.ndarray:
+    """The horizontal length that each observation gives, or NaN."""
     value = observations.face_one
     zenith = np.append(value, np.nan)[_partner(observations, kinds.ZENITH)]
     rise = height[observations.target] + observations.ht - height[observations.station] - observations.hi
@@ -154,15 +164,16 @@ def _level_lengths(observations: Observations, height: np.ndarray, last_resort: 
     level = np.where(observations.are(kinds.DISTANCE, kinds.GRID_DISTANCE), value, np.nan)
     level = np.where(observations.are(kinds.SLOPE) & (observations.of_sight(kinds.ZENITH_E) < 0), slope, level)
     # A steep sight between known heights gives a length too.
-    steep = observations.are(kinds.ZENITH) & (np.abs(np.cos(value)) > 0.05) & (_partner(observations, kinds.SLOPE) < 0)
+    steep = observations.are(kinds.ZENITH) & (np.abs(np.cos(value)) > STEEP) & (_partner(observations, kinds.SLOPE) < 0)
     return np.where(steep & last_resort, np.abs(rise * np.tan(value)), level)
 
 
 def _rises(observations: Observations, found: np.ndarray, bend: float) -> np.ndarray:
+    """The height difference from mark to mark that each observation gives, or NaN. `bend` is (1 − k) / 2R."""
     value = observations.face_one
     slope = np.append(value, np.nan)[_partner(observations, kinds.SLOPE)]
     level = np.linalg.norm(found[observations.target, :2] - found[observations.station, :2], axis=1)
-    sine = np.where(np.abs(np.sin(value)) > 0.01, np.sin(value), np.nan)
+    sine = np.where(np.abs(np.sin(value)) > NOT_PLUMB, np.sin(value), np.nan)
     slope = np.where(np.isnan(slope), level / sine, slope)
     rise = slope * np.cos(value) + bend * slope**2 + observations.hi - observations.ht
     return np.where(
@@ -180,23 +191,13 @@ def _find_plan(figure: Figure, found: np.ndarray, observed: np.ndarray, log: Log
     points.sort(key=lambda point: -len(figure.bundles[point]))
     best: tuple[tuple[int, float], Frame] | None = None
     for attempt in range(ATTEMPTS):
-        world = Frame(figure, log.tick)
-        world.orientation[NORTH] = 0.0
-        world.add(known)
-        if attempt:
-            stations = [point for point in points if figure.bundles[point]] or points
-            seed = stations[attempt * len(stations) // ATTEMPTS]
-            frame = local.seeded(world, seed, True) or local.seeded(world, seed, False)
-            if frame:
-                local.grow_until_tied(frame, world, most=np.inf)
-                world.add(local.fit(frame, world))
-        local.extend(world, points)
+        world = _grown(figure, known, points, attempt, log)
         new = [point for point in points if point in world.position]
-        misses = misfits(figure, world.position, new[:: len(new) // 1000 + 1])
+        misses = misfits(figure, world.position, new[:: len(new) // MOST_JUDGED + 1])
         merit = -len(new), loci.loss(misses)
         if best is None or merit < best[0]:
             best = merit, world
-        if sum(abs(miss) > loci.AGREE for miss in misses) <= len(misses) // 200:
+        if sum(abs(miss) > loci.AGREE for miss in misses) <= len(misses) // ONE_WRONG_IN:
             break
     if best:
         world = best[1]
@@ -207,3 +208,19 @@ def _find_plan(figure: Figure, found: np.ndarray, observed: np.ndarray, log: Log
         new = [point for point in points if point in world.position]
         places = np.array([world.position[point] for point in new], complex)
         found[new, 0], found[new, 1] = places.imag, places.real
+
+
+def _grown(figure: Figure, known: dict[int, complex], points: list[int], attempt: int, log: Log) -> Frame:
+    """The first attempt grows from the `known` points. Each later one starts at another station among `points`."""
+    world = Frame(figure, log.tick)
+    world.orientation[NORTH] = 0.0
+    world.add(known)
+    if attempt:
+        stations = [point for point in points if figure.bundles[point]] or points
+        seed = stations[attempt * len(stations) // ATTEMPTS]
+        frame = local.seeded(world, seed, scaled=True) or local.seeded(world, seed, scaled=False)
+        if frame:
+            local.grow_until_tied(frame, world, most=np.inf)
+            world.add(local.fit(frame, world))
+    local.extend(world, points)
+    return world
