@@ -72,12 +72,14 @@ class Causes:
         return replace(mistake, size=state.geometry.shift_from(problem.reference)[cause.moved, list(cause.axes)])
 
     def _on_grid(self, mistake: Mistake) -> Mistake:
+        """With its shift turned from true north to grid north."""
         if len(mistake.cause.axes) < 2 or mistake.cause.moved >= len(self.grid_north):
             return mistake
         turned = complex(*mistake.size[:2]) * np.exp(1j * self.grid_north[mistake.cause.moved])
         return replace(mistake, size=np.array([turned.real, turned.imag, *mistake.size[2:]]))
 
     def _say(self, kind: str, headline: str, rest: str, points: list[int]) -> str:
+        """Warns, and returns the message."""
         names = list(dict.fromkeys(self.network.points.ids[point] for point in points if point != NO_POINT))
         self.headlines.append(f"{headline}. {rest}")
         self.log.warn("control-misfit" if kind == CONTROL else kind, self.headlines[-1], next(iter(names), kind), names)
@@ -119,6 +121,7 @@ class Causes:
             )
 
     def _clear(self, mistake: Mistake, state: str) -> None:
+        """A mistake that the data tell from every other."""
         cause = mistake.cause
         outcome = f"{NOT_CORRECTED if state == PROPOSED else 'Corrected'}; {advice(mistake)}."
         if cause.kind == CONTROL and state == APPLIED:
@@ -144,20 +147,32 @@ class Causes:
         if not causes:
             # Between single observations, the residuals name the alternatives.
             return
+        outcome = f"The result {'follows the first' if tie.followed else 'allows for none of them'}; measure again."
+        kind = CONTROL if any(each.cause.kind == CONTROL for each in causes) else "tie"
+        points = [point for each in causes for point in (each.cause.station, each.cause.target)]
+        self._say(kind, self._tie_in_words(options), outcome, points)
+        self._add_tied(options)
+        for mistake in options[0] if tie.followed else ():
+            if mistake.cause.kind != READING:
+                self._note(
+                    mistake.cause.rows, f"corrected for the cause {mistake.cause.kind}, which is tied with others"
+                )
+
+    def _tie_in_words(self, options: list[list[Mistake]]) -> str:
+        """The first option in full, and the others in brief."""
         first = "; and ".join(_mid_sentence(in_words(self.network, each)) for each in options[0][:MOST_AT_ONCE])
-        first += f"; and {len(options[0]) - MOST_AT_ONCE} more" * (len(options[0]) > MOST_AT_ONCE)
+        if len(options[0]) > MOST_AT_ONCE:
+            first += f"; and {len(options[0]) - MOST_AT_ONCE} more"
         briefly = [" with ".join(in_brief(self.network, each) for each in option[:MOST_AT_ONCE]) for option in options]
         others = [each for each in dict.fromkeys(briefly) if each != briefly[0]] or ["the same, of another size"]
         more = f"; or {len(others) - MOST_OPTIONS} more" if len(others) > MOST_OPTIONS else ""
-        headline = (
+        return (
             f"Something is wrong, but the data cannot tell what. Perhaps {first}. "
             f"These would look the same: {'; or '.join(others[:MOST_OPTIONS])}{more}"
         )
-        outcome = f"The result {'follows the first' if tie.followed else 'allows for none of them'}; measure again."
-        kind = CONTROL if any(each.cause.kind == CONTROL for each in causes) else "tie"
-        self._say(
-            kind, headline, outcome, [point for each in causes for point in (each.cause.station, each.cause.target)]
-        )
+
+    def _add_tied(self, options: list[list[Mistake]]) -> None:
+        """One row for each cause, in however many options it stands."""
         listed = set()
         for option in options:
             for mistake in option:
@@ -166,11 +181,6 @@ class Causes:
                     rivals = [" and ".join(map(self._label, other)) for other in options if other is not option]
                     message = f"{in_words(self.network, mistake)}. Other causes would look the same."
                     self._add(mistake, TIED, message, "; ".join(dict.fromkeys(rivals)))
-        for mistake in options[0] if tie.followed else ():
-            if mistake.cause.kind != READING:
-                self._note(
-                    mistake.cause.rows, f"corrected for the cause {mistake.cause.kind}, which is tied with others"
-                )
 
     def _label(self, mistake: Mistake) -> str:
         cause, ids = mistake.cause, self.network.points.ids

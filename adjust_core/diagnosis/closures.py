@@ -23,9 +23,10 @@ from ..estimation.distributions import critical_value
 from ..survey import kinds
 from ..survey.network import Network
 from ..survey.points import FIXED
+from .mistakes import capitalised
 
 CONTROL = 0
-MOST_LISTED = 25
+MOST_LISTED, MOST_PLACES = 25, 4
 
 
 class Graph(NamedTuple):
@@ -38,37 +39,48 @@ class Graph(NamedTuple):
     factor: np.ndarray | float = 1.0
 
 
+class _Failure(NamedTuple):
+    """`excess` is the size of the misclosure in tolerances. It comes first, since failures sort by it."""
+
+    excess: float
+    misclosure: float
+    tolerance: float
+    edges: list[int]
+
+
 def check_closures(network: Network, geometry: Geometry, sigma: np.ndarray, adjusted: bool, log: Log) -> None:
     """Slope distances and zenith angles are compared only once the geometry is `adjusted`: their heights differ."""
     observations = network.observations
     misclosure = np.nan_to_num(observations.value - predict(geometry, observations))
-    critical = critical_value(network.settings.alpha)
     for graph in _graphs(network, geometry, adjusted):
-        values, variances = (
-            (misclosure[graph.rows] * graph.factor).tolist(),
-            ((sigma[graph.rows] * graph.factor) ** 2).tolist(),
-        )
-        failed, count, passed_over = [], 0, 0
-        for loop in short_loops(list(zip(graph.tail.tolist(), graph.head.tolist())), log.tick):
-            if loop is None:
-                passed_over += 1
-                continue
-            total = sum(sign * values[edge] for edge, sign in loop)
-            total = float(units.wrap(np.array(total))) if graph.name == "angle" else total
-            tolerance = critical * sum(variances[edge] for edge, _ in loop) ** 0.5
-            count += 1
-            if abs(total) > tolerance > 0:
-                failed.append((abs(total) / tolerance, total, tolerance, [edge for edge, _ in loop]))
-        for _, total, tolerance, edges in sorted(failed, reverse=True)[:MOST_LISTED]:
-            _report(network, graph, np.array(edges), total, tolerance, log)
-        if count or passed_over:
-            rest = f" The worst {MOST_LISTED} are listed." if len(failed) > MOST_LISTED else ""
-            rest += f" {passed_over} more were not examined." if passed_over else ""
-            log.info(
-                "closures",
-                f"{len(failed)} of {count} {graph.name} closure(s) exceed their tolerance.{rest}",
-                graph.name,
-            )
+        _check_loops(network, graph, misclosure, sigma, log)
+
+
+def _check_loops(network: Network, graph: Graph, misclosure: np.ndarray, sigma: np.ndarray, log: Log) -> None:
+    critical = critical_value(network.settings.alpha)
+    values = (misclosure[graph.rows] * graph.factor).tolist()
+    variances = ((sigma[graph.rows] * graph.factor) ** 2).tolist()
+    failed, count, passed_over = [], 0, 0
+    for loop in short_loops(list(zip(graph.tail.tolist(), graph.head.tolist())), log.tick):
+        if loop is None:
+            passed_over += 1
+            continue
+        count += 1
+        total = sum(sign * values[edge] for edge, sign in loop)
+        if graph.name == "angle":
+            total = float(units.wrap(np.array(total)))
+        tolerance = critical * sum(variances[edge] for edge, _ in loop) ** 0.5
+        if abs(total) > tolerance > 0:
+            failed.append(_Failure(abs(total) / tolerance, total, tolerance, [edge for edge, _ in loop]))
+    for failure in sorted(failed, reverse=True)[:MOST_LISTED]:
+        _report(network, graph, failure, log)
+    if count or passed_over:
+        summary = f"{len(failed)} of {count} {graph.name} closure(s) exceed their tolerance."
+        if len(failed) > MOST_LISTED:
+            summary += f" The worst {MOST_LISTED} are listed."
+        if passed_over:
+            summary += f" {passed_over} more were not examined."
+        log.info("closures", summary, graph.name)
 
 
 def _graphs(network: Network, geometry: Geometry, adjusted: bool) -> Iterator[Graph]:
@@ -94,7 +106,7 @@ def _graphs(network: Network, geometry: Geometry, adjusted: bool) -> Iterator[Gr
     zero = np.where(observations.are(kinds.ANGLE), back_side, CONTROL)
     zero = np.where(observations.are(kinds.DIRECTION), sides.max() + 1 + observations.circles, zero)
     yield Graph("angle", rows, zero[rows], side[rows])
-    rows = rows_of(kinds.DISTANCE, kinds.GRID_DISTANCE, *[kinds.SLOPE] * adjusted)
+    rows = rows_of(*kinds.DISTANCES) if adjusted else rows_of(kinds.DISTANCE, kinds.GRID_DISTANCE)
     yield Graph("distance", rows, np.full(len(rows), CONTROL), side[rows])
     if adjusted:
         rows = rows_of(kinds.ZENITH)
@@ -103,20 +115,21 @@ def _graphs(network: Network, geometry: Geometry, adjusted: bool) -> Iterator[Gr
         yield Graph("zenith", rows, np.full(len(rows), CONTROL), sides[rows], way * level)
 
 
-def _report(network: Network, graph: Graph, edges: np.ndarray, total: float, tolerance: float, log: Log) -> None:
+def _report(network: Network, graph: Graph, failure: _Failure, log: Log) -> None:
+    _, total, tolerance, edges = failure
     observations, rows = network.observations, graph.rows[edges]
     ends = observations.ends[:, rows].T.ravel()
     names = list(dict.fromkeys(network.points.named(ends[ends >= 0])))
     unit = units.SMALL[observations.unit[rows[0]]] if graph.name == "angle" else units.CODE["mm"]
     to_control = (graph.tail[edges] == CONTROL).any() or (graph.head[edges] == CONTROL).any()
     if len(rows) == 1:
-        what = f"T{network.describe(rows[0])[1:]} misses the control"
+        what = f"{capitalised(network.describe(rows[0]))} misses the control"
     elif len(names) == 2:
         what = f"The {graph.name} readings between {listing(names)} (forward against back, or repeated) differ"
     else:
         shape = "line" if to_control else "triangle" if len(names) == 3 else "loop"
         what = f"The {graph.name} {shape} through {listing(names, 12)} fails to close"
-    places = listing([network.place(row) for row in rows[:4]]) if len(rows) <= 4 else "its observations"
+    places = listing([network.place(row) for row in rows]) if len(rows) <= MOST_PLACES else "its observations"
     size = units.SIZE[unit]
     message = (
         f"{what} by {abs(total) / size:.2f} {units.NAME[unit]}; the tolerance is {tolerance / size:.3g}. "

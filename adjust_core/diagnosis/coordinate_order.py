@@ -11,9 +11,8 @@ from ..common.log import Log
 from ..earth import crs as proj
 from ..engine.screening import misfit
 from ..survey.network import Network
-from .angle_unit import DECISIVE
+from .angle_unit import as_good_as_the_best
 
-_ORDERS = ("east first (PENZD)", "north first (PNEZD)")
 # Surveys spill over the edge of their zone. In degrees.
 AREA_MARGIN = 1.0
 # In the units of `misfit`: residuals of about two sigmas.
@@ -42,17 +41,17 @@ def is_north_first(read: Callable[[bool, Log], Network], name: str, log: Log) ->
             raise _undecided(name)
         possible, why = fits, "the observations show"
     if sum(possible) != 1:
-        losses = np.array(
-            [np.inf if each is None else each.observations.enabled.sum() * misfit(each, log) for each in networks]
-        )
+        losses = [np.inf if each is None else each.observations.enabled.sum() * misfit(each, log) for each in networks]
         if np.isinf(losses).all():
             # The network is at fault in either order, and that is what the user must hear of.
             return networks[0] is None
-        possible, why = (losses < losses.min() * 1.2 + DECISIVE).tolist(), "the observations show"
+        possible, why = as_good_as_the_best(losses), "the observations show"
     if sum(possible) != 1:
         raise _undecided(name)
-    log.info("coordinate-order", f"{name} has {_ORDERS[possible[1]]}, as {why}.")
-    return possible[1]
+    north_first = possible[1]
+    order = "north first (PNEZD)" if north_first else "east first (PENZD)"
+    log.info("coordinate-order", f"{name} has {order}, as {why}.")
+    return north_first
 
 
 def _undecided(name: str) -> InputError:

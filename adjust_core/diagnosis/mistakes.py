@@ -17,6 +17,13 @@ from ..survey.network import Network
 
 # A slip of the pen is suggested if it lies within this many sigmas, plus this many metres, of the estimate.
 WITHIN_SIGMAS, WITHIN_METRES = 3.0, 0.001
+# A component with a smaller standard deviation was not estimated.
+NOT_ESTIMATED = 1e-12
+
+
+def capitalised(words: str) -> str:
+    """Unlike `str.capitalize`, it leaves the names of points as they are."""
+    return words[:1].upper() + words[1:]
 
 
 def unit_of(network: Network, mistake: Mistake) -> tuple[str, float]:
@@ -36,7 +43,7 @@ def _figure(network: Network, mistake: Mistake, component: int = 0) -> str:
         value, whole = float(units.wrap(np.array(value))), network.observations.unit[mistake.cause.rows[0]]
         if abs(value) > units.GON:
             return f"{abs(value) / units.SIZE[whole]:.4f} {units.NAME[whole]}"
-    decimals = int(sd < 0.95) + int(sd < 0.095)
+    decimals = 2 if sd < 0.095 else 1 if sd < 0.95 else 0
     return f"{abs(value) / size:.{decimals}f} ± {sd:.{decimals}f} {name}"
 
 
@@ -49,31 +56,26 @@ def _too(network: Network, mistake: Mistake, positive: str, negative: str) -> st
 
 
 def _shift(mistake: Mistake) -> str:
-    parts = zip(mistake.cause.axes, np.round(mistake.size, 3))
-    return (
-        listing(
-            [f"{length_in_words(size, '+')} {('east', 'north', 'in height')[axis]}" for axis, size in parts if size]
-        )
-        or "0 mm"
-    )
+    shifts = zip(mistake.cause.axes, np.round(mistake.size, 3))
+    parts = [f"{length_in_words(size, '+')} {('east', 'north', 'in height')[axis]}" for axis, size in shifts if size]
+    return listing(parts) if parts else "0 mm"
 
 
 def _station(network: Network, mistake: Mistake) -> str:
     """With the setup or session, if the station has several."""
     cause, name = mistake.cause, network.points.ids[mistake.cause.station]
-    label = setup_of(network, cause.rows)
+    label, place = setup_of(network, cause.rows), network.place(cause.rows[0])
     if network.observations.kind[cause.rows[0]] in kinds.VECTOR:
-        return (
-            f"{name} (session {label.removeprefix('session').strip()})"
-            if label
-            else f"{name} ({network.place(cause.rows[0])})"
-        )
+        return f"{name} (session {label.removeprefix('session').strip()})" if label else f"{name} ({place})"
     setups = network.setups
-    others = (setups.station == cause.station).sum() > len(np.unique(setups.of[cause.rows]))
-    return f"{name} ({f'setup {label}, ' if label else ''}{network.place(cause.rows[0])})" if others else name
+    has_other_setups = (setups.station == cause.station).sum() > len(np.unique(setups.of[cause.rows]))
+    if not has_other_setups:
+        return name
+    return f"{name} (setup {label}, {place})" if label else f"{name} ({place})"
 
 
 def setup_of(network: Network, rows: np.ndarray) -> str:
+    """The labels of these observations' setups; empty if they have none."""
     return ", ".join(filter(None, dict.fromkeys(network.setups.label[rows].tolist())))
 
 
@@ -82,15 +84,19 @@ def height_meant(network: Network, mistake: Mistake) -> tuple[float, float]:
     observations, row, unit = network.observations, mistake.cause.rows[0], network.earth.length_unit
     at_station = observations.station[row] == mistake.cause.moved
     booked = (observations.hi if at_station else observations.ht)[row] / unit
-    estimate, text = booked + mistake.size[0] / unit, f"{booked:.3f}"
-    places = [place for place, letter in enumerate(text) if letter.isdigit()]
-    slips = [text[:place] + digit + text[place + 1 :] for place in places for digit in "0123456789"]
-    slips += [
-        text[:a] + text[b] + text[a + 1 : b] + text[a] + text[b + 1 :] for a, b in itertools.combinations(places, 2)
-    ]
-    nearest = min(map(float, slips), key=lambda each: abs(each - estimate))
+    estimate = booked + mistake.size[0] / unit
+    nearest = min(_slips_of_the_pen(f"{booked:.3f}"), key=lambda each: abs(each - estimate))
     fits = abs(nearest - estimate) * unit < WITHIN_SIGMAS * mistake.sd[0] + WITHIN_METRES
     return float(booked), round(float(nearest if fits else estimate), 3)
+
+
+def _slips_of_the_pen(text: str) -> list[float]:
+    places = [place for place, letter in enumerate(text) if letter.isdigit()]
+    one_digit = [text[:place] + digit + text[place + 1 :] for place in places for digit in "0123456789"]
+    exchanged = [
+        text[:a] + text[b] + text[a + 1 : b] + text[a] + text[b + 1 :] for a, b in itertools.combinations(places, 2)
+    ]
+    return [float(each) for each in one_digit + exchanged]
 
 
 def _height(network: Network, mistake: Mistake) -> str:
@@ -125,17 +131,17 @@ def _wrong_mark(network: Network, mistake: Mistake) -> str:
 
 def _prism_constant(network: Network, mistake: Mistake) -> str:
     cause = mistake.cause
-    which = (
-        f"from {_station(network, mistake)}"
-        if cause.station >= 0
-        else f"to {network.points.ids[cause.target]}"
-        if cause.target >= 0
-        else _instrument(network, mistake)
-    )
+    if cause.station >= 0:
+        which = f"from {_station(network, mistake)}"
+    elif cause.target >= 0:
+        which = f"to {network.points.ids[cause.target]}"
+    else:
+        which = _instrument(network, mistake)
     return f"The distances {which} are {_too(network, mistake, 'long', 'short')}, as with a wrong prism constant"
 
 
 def _instrument(network: Network, mistake: Mistake) -> str:
+    """The instrument, as far as the input tells: by its tables, and its group."""
     observations, rows = network.observations, mistake.cause.rows
     groups = [each for each in dict.fromkeys(observations.group[rows].tolist()) if each]
     tables = listing([network.sources[each].name for each in np.unique(observations.table[rows])])
@@ -163,7 +169,9 @@ def _circle_jump(network: Network, mistake: Mistake) -> str:
 def _collimation(network: Network, mistake: Mistake) -> str:
     names = ("a collimation error", "an index error")
     errors = [
-        f"{name} of {_figure(network, mistake, each)}" for each, name in enumerate(names) if mistake.sd[each] > 1e-12
+        f"{name} of {_figure(network, mistake, each)}"
+        for each, name in enumerate(names)
+        if mistake.sd[each] > NOT_ESTIMATED
     ]
     where = _instrument(network, mistake)
     return f"The faces {where} are not reduced for collimation: the instrument has {listing(errors)}"
@@ -178,10 +186,10 @@ def _control(network: Network, mistake: Mistake) -> str:
 
 
 def _reading(network: Network, mistake: Mistake) -> str:
-    what = network.describe(mistake.cause.rows[0])
+    what = capitalised(network.describe(mistake.cause.rows[0]))
     if len(mistake.size) > 1:
-        return f"T{what[1:].replace(' dx ', ' vector ').replace('coordinate e', 'position')} is wrong as a whole"
-    return f"T{what[1:]} is wrong by {_figure(network, mistake)}"
+        return f"{what.replace(' dx ', ' vector ').replace('coordinate e', 'position')} is wrong as a whole"
+    return f"{what} is wrong by {_figure(network, mistake)}"
 
 
 _BOOK = "check the field book"

@@ -9,6 +9,7 @@ import numpy as np
 from ..common import units
 from ..common.errors import InputError
 from ..common.log import Log
+from ..earth.base import Geometry
 from ..earth.ellipsoid import Globe
 from ..earth.geodesy import MEAN_RADIUS
 from ..engine.equations import predict, sight_lengths
@@ -16,9 +17,20 @@ from ..engine.placing import given_geometry
 from ..engine.solution import Solution
 from ..engine.vertical import mean_height
 from ..survey import kinds
+from ..survey.network import Network
+
+# The other reading of the distances must divide the sum of squares by this, and lower it by a residual of 5 sigmas.
+FAR_BETTER, LEAST_GAIN = 2, 25
 
 
 def check_model(solution: Solution, log: Log) -> None:
+    _check_curvature(solution, log)
+    _check_north(solution.network, solution.state.geometry, log)
+    if solution.outcome.global_test.too_large or solution.outcome.left_out.any():
+        _check_reduction(solution, log)
+
+
+def _check_curvature(solution: Solution, log: Log) -> None:
     network, geometry = solution.network, solution.state.geometry
     observations, settings = network.observations, network.settings
     zeniths = observations.are(kinds.ZENITH) & observations.enabled
@@ -32,6 +44,10 @@ def check_model(solution: Solution, log: Log) -> None:
                 f"{neglected[beyond].max() / units.GON * 1000:.1f} "
                 f"mgon, more than the sigma of {beyond.sum()} zenith angle(s). Set CURVATURE, or a CRS.",
             )
+
+
+def _check_north(network: Network, geometry: Geometry, log: Log) -> None:
+    observations = network.observations
     azimuths = observations.take(observations.are(kinds.AZIMUTH) & observations.enabled)
     if len(azimuths) and network.earth.curved and not network.earth.geographic:
         in_grid = replace(azimuths, kind=np.full(len(azimuths), kinds.GRID_AZIMUTH))
@@ -41,8 +57,6 @@ def check_model(solution: Solution, log: Log) -> None:
             f"An azimuth is astronomic on the ellipsoid. The grid convergence here is {angle / units.GON:.4f} gon "
             f"({angle / units.DEGREE:.4f}°). If yours count from grid north, give them the type grid_azimuth.",
         )
-    if solution.outcome.global_test.too_large or solution.outcome.left_out.any():
-        _check_reduction(solution, log)
 
 
 def _check_reduction(solution: Solution, log: Log) -> None:
@@ -70,7 +84,7 @@ def _check_reduction(solution: Solution, log: Log) -> None:
     if not fit.kept[rows].all():
         fit = fit.model.solve(fit.kept | observations.are(kinds.DISTANCE, kinds.SLOPE))
     other = replace(fit.model, misclosure=fit.model.misclosure + change).solve(fit.weights, fit.normals)
-    if other.squares.sum() < min(fit.squares.sum() / 2, fit.squares.sum() - 25):
+    if other.squares.sum() < min(fit.squares.sum() / FAR_BETTER, fit.squares.sum() - LEAST_GAIN):
         ppm = abs(float(np.nanmedian(grid / ground)) - 1) * 1e6
         advice = (
             "as if they were reduced to the grid already. "

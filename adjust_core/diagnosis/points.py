@@ -16,8 +16,15 @@ from ..earth.base import Geometry
 from ..survey.network import Network
 from ..survey.points import NEW, look_alike
 
+# In metres. The messages say "2 cm".
 SAME_PLACE = 0.02
+# More coincident pairs than this get one warning, which names so many places.
 MOST_PAIRS, MOST_PLACES = 6, 8
+# A swapped point lies so many times the usual distance from the middle. Turned back, it lies within so many times
+# that distance, and so many times nearer than before.
+FAR_AWAY, AMONG_THEM, NEARER = 5, 4, 4
+# Names are compared in pairs, so only so many unused or unlisted ones, and so many undetermined ones.
+MOST_COMPARED, MOST_UNDETERMINED = 50, 20
 
 
 def unused(network: Network, log: Log) -> None:
@@ -44,7 +51,8 @@ def swapped(network: Network, log: Log) -> None:
         xy = network.points.given[points, :2]
         away, turned = (np.linalg.norm(each - np.median(xy, axis=0), axis=1) for each in (xy, xy[:, ::-1]))
         usual = np.median(away)
-        for name in network.points.named(points[(away > 5 * usual) & (turned < np.minimum(away / 4, 4 * usual))]):
+        look_swapped = (away > FAR_AWAY * usual) & (turned < np.minimum(away / NEARER, AMONG_THEM * usual))
+        for name in network.points.named(points[look_swapped]):
             log.warn("swapped-axes", f"{name} lies far from the others. Its e and n look swapped.", name, [name])
 
 
@@ -60,11 +68,11 @@ def similar_names(network: Network, log: Log, undetermined: Collection[str] = ()
         if other != name and number >= listed:
             pairs.append((name, [other]))
     # Neighbouring numbers are one keystroke apart too, so that counts only where something else is amiss.
-    idle = network.points.named(np.flatnonzero(~network.observed.any(axis=1)[:listed]))[:50]
+    idle = network.points.named(np.flatnonzero(~network.observed.any(axis=1)[:listed]))[:MOST_COMPARED]
     unlisted = set(ids[listed:])
-    for name in itertools.islice((name for name in undetermined if name in unlisted), 20):
+    for name in itertools.islice((name for name in undetermined if name in unlisted), MOST_UNDETERMINED):
         pairs.append((name, [other for other in ids if other not in undetermined and _one_keystroke(name, other)]))
-    if len(unlisted) <= 50:
+    if len(unlisted) <= MOST_COMPARED:
         pairs += [(name, [other for other in idle if _one_keystroke(name, other)]) for name in ids[listed:]]
     for name, others in pairs:
         if others:
@@ -76,6 +84,7 @@ def similar_names(network: Network, log: Log, undetermined: Collection[str] = ()
 
 
 def _one_keystroke(first: str, second: str) -> bool:
+    """Whether one letter is wrong, missing or extra, or two neighbours are exchanged."""
     if first == second or abs(len(first) - len(second)) > 1 or max(len(first), len(second)) < 2:
         return False
     same = next((place for place, (a, b) in enumerate(zip(first, second)) if a != b), min(len(first), len(second)))
@@ -84,7 +93,18 @@ def _one_keystroke(first: str, second: str) -> bool:
 
 
 def coincident(network: Network, geometry: Geometry, log: Log) -> None:
-    places = geometry.flat().coordinates
+    """Points with different names in one place."""
+    pairs = _close_pairs(network, geometry.flat().coordinates)
+    if len(pairs) > MOST_PAIRS:
+        _warn_of_many_places(network, pairs, log)
+        return
+    for pair in pairs:
+        names = network.points.named(np.array(pair))
+        message = f"{listing(names)} lie within 2 cm. If they are one point, give it one name."
+        log.warn("coincident", message, listing(names), names)
+
+
+def _close_pairs(network: Network, places: np.ndarray) -> list[tuple[int, int]]:
     points = np.flatnonzero(~np.isnan(places[:, 0]) & (network.observed[:, 0] | ~network.observed[:, 1]))
     pairs: set[tuple[int, int]] = set()
     # Two points close together share a cell in at least one of three staggered grids.
@@ -92,29 +112,23 @@ def coincident(network: Network, geometry: Geometry, log: Log) -> None:
         cell = numbered(*np.floor(places[points, :2] / (3 * SAME_PLACE) + offset).T)
         order = np.lexsort((places[points, 2], cell))
         first, second = points[order[:-1]], points[order[1:]]
-        near = (np.diff(cell[order]) == 0) & (
-            np.linalg.norm(np.nan_to_num(places[first] - places[second]), axis=1) < SAME_PLACE
-        )
+        apart = np.linalg.norm(np.nan_to_num(places[first] - places[second]), axis=1)
+        near = (np.diff(cell[order]) == 0) & (apart < SAME_PLACE)
         pairs.update(zip(first[near].tolist(), second[near].tolist()))
-    if len(pairs) > MOST_PAIRS:
-        # Some controllers give every repeated shot a number of its own.
-        ties = sparse.coo_matrix((np.ones(len(pairs)), np.array(sorted(pairs)).T), (len(places),) * 2)
-        place = connected_components(ties, directed=False)[1]
-        shared = np.flatnonzero(np.bincount(place) > 1)
-        groups = [" = ".join(network.points.named(place == each)[:8]) for each in shared[:MOST_PLACES]]
-        log.warn(
-            "coincident",
-            f"In {len(shared)} place(s), several points lie within 2 cm: {'; '.join(groups)}"
-            f"{'; and so on' * (len(shared) > MOST_PLACES)}. If they are one point, give it one name: only then do "
-            "they check each other.",
-            points=network.points.named(np.isin(place, shared[:MOST_OF_A_KIND])),
-        )
-        return
-    for pair in sorted(pairs):
-        names = network.points.named(np.array(pair))
-        log.warn(
-            "coincident",
-            f"{listing(names)} lie within 2 cm. If they are one point, give it one name.",
-            listing(names),
-            names,
-        )
+    return sorted(pairs)
+
+
+def _warn_of_many_places(network: Network, pairs: list[tuple[int, int]], log: Log) -> None:
+    """Some controllers give every repeated shot a number of its own."""
+    ties = sparse.coo_matrix((np.ones(len(pairs)), np.array(pairs).T), (len(network.points),) * 2)
+    place = connected_components(ties, directed=False)[1]
+    shared = np.flatnonzero(np.bincount(place) > 1)
+    groups = [" = ".join(network.points.named(place == each)[:8]) for each in shared[:MOST_PLACES]]
+    if len(shared) > MOST_PLACES:
+        groups.append("and so on")
+    log.warn(
+        "coincident",
+        f"In {len(shared)} place(s), several points lie within 2 cm: {'; '.join(groups)}. If they are one point, give "
+        "it one name: only then do they check each other.",
+        points=network.points.named(np.isin(place, shared[:MOST_OF_A_KIND])),
+    )

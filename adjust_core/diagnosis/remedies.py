@@ -62,15 +62,15 @@ def _at_either_end(network: Network, rows: np.ndarray, point: int) -> list[tuple
 
 
 def _renamed(network: Network, rows: np.ndarray, point: int, name: str) -> list[Decision]:
+    """The decisions that give the point this name in these rows; none if some row cannot be reached."""
     decisions, observations = [], network.observations
     for end, own in _at_either_end(network, rows, point):
         decisions += _changes(network, own, ("station", "target")[end], network.points.ids[point], name)
     # No decision names a backsight, but through a sight that has it as its target.
     as_backsight = rows[observations.backsight[rows] == point]
     sighted = network.setups.of[rows[observations.target[rows] == point]]
-    reached = np.isin(network.setups.of[as_backsight], sighted).all() and not any(
-        each.get("scope") == SIGHT for each in decisions
-    )
+    by_setups = not any(each.get("scope") == SIGHT for each in decisions)
+    reached = by_setups and np.isin(network.setups.of[as_backsight], sighted).all()
     return decisions if reached or not len(as_backsight) else []
 
 
@@ -109,13 +109,17 @@ def _control(network: Network, mistake: Mistake) -> Remedy:
     cause = mistake.cause
     if not cause.axes:
         return _excluded(network, mistake)
-    name, columns = network.points.ids[cause.moved], [0] * (0 in cause.axes) + [1] * (2 in cause.axes)
-    roles = network.points.role[cause.moved]
+    name, (role, role_h) = network.points.ids[cause.moved], network.points.role[cause.moved]
+    freed = {}
+    if 0 in cause.axes:
+        freed["plan"] = "role", role
+    if 2 in cause.axes:
+        freed["height"] = "role_h", role_h
     decisions = [
-        {"station": name, "field": ("role", "role_h")[each], "old_value": ROLES[roles[each]], "new_value": ROLES[NEW]}
-        for each in columns
+        {"station": name, "field": field, "old_value": ROLES[old], "new_value": ROLES[NEW]}
+        for field, old in freed.values()
     ]
-    return Remedy(f"Free {name} in {listing([('plan', 'height')[each] for each in columns])}", decisions)
+    return Remedy(f"Free {name} in {listing(list(freed))}", decisions)
 
 
 def _excluded(network: Network, mistake: Mistake) -> Remedy:

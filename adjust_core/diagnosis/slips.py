@@ -15,15 +15,26 @@ from ..engine.solution import Solution
 from ..estimation.distributions import critical_value
 from ..estimation.robust.rivals import alternatives
 from ..survey import kinds
+from ..survey.network import Network
+from .mistakes import capitalised
 from .trust import gross_errors
 
 # Differences between the additive constants of common prisms, in mm.
 PRISM_CONSTANTS = (11.3, 17.5, 23.1, 30.0, 34.4, 40.0)
-NEAREST_POINTS = 300
-MOST_RENAMED, MOST_NAMED = 200, 8
-LARGE = 5000
+# Another target is sought for so many of the worst observations, among so many points near their station.
+MOST_RENAMED, NEAREST_POINTS = 200, 300
+# Only an error of so many tolerances can be a wrong name, and if more points than this fit, none is named.
+WRONG_NAME_FROM, MOST_FITTING = 10, 2
+# The other point's own error widens the tolerance by this factor.
+OTHER_POINT = 1.5
+MOST_NAMED = 8
+# Where nothing was left out, so many suspects get a search for rivals. In a network of more than LARGE observations
+# they must also be so far off that chance gives one in only this share of such networks.
+MOST_ASKED, LARGE, BY_CHANCE = 16, 5000, 0.02
 # A slip must match to so many sigmas, and be so many times larger than that.
-WITHIN_SIGMAS, DISTINCT, CLOSER = 3.5, 4.0, 0.7
+WITHIN_SIGMAS, DISTINCT = 3.5, 4.0
+# The prism constants lie close together, so they must match to this share of the tolerance.
+CLOSER = 0.7
 # What collimation and index error may add to half a circle, in radians.
 AXIS_ERRORS = 1e-4
 _DIFFERENCES = (kinds.HEIGHT_DIFF, *kinds.VECTOR, kinds.DE, kinds.DN)
@@ -35,37 +46,12 @@ def explain_failures(
     solution: Solution, of_causes: dict[int, list[str]], log: Log
 ) -> tuple[dict[int, list[str]], dict[int, list[int]]]:
     """Remarks by row, and for each failing observation the others that it could be confused with."""
-    network, outcome = solution.network, solution.outcome
-    observations, tests, judgement = network.observations, outcome.fit.tests, outcome.judgement
+    outcome = solution.outcome
     failing = np.flatnonzero((outcome.status == "outlier") | (outcome.status == "suspect"))
-    failing = failing[np.argsort(-judgement.ratio[failing], kind="stable")]
-    tolerance = WITHIN_SIGMAS * tests.sd_blunder * judgement.scale
-    notes: dict[int, list[str]] = {}
-    renamed = _other_points(solution, failing[:MOST_RENAMED], tolerance)
-    for row in failing.tolist():
-        slip = renamed.get(row) or _slip(
-            observations.kind[row], observations.value[row], tests.blunder[row], tolerance[row], observations.unit[row]
-        )
-        notes[row] = [slip] if slip else []
-    for row in failing[judgement.failed_whole[failing]].tolist():
-        notes[row].append("the vector fails as a whole")
-    # Least squares smears an error over many suspects, and chance adds more in a large network. Only the worst are
-    # worth the search for rivals.
-    beyond_chance = critical_value(0.02 / len(observations)) if len(observations) > LARGE else 0.0
-    asked = failing if outcome.left_out.any() else failing[np.abs(tests.w[failing]) > beyond_chance][:16]
-    rivals = alternatives(outcome.fit, asked, judgement.scale)
-    for row, others in rivals.items():
-        names = listing(list(dict.fromkeys(map(network.describe, others))), 5)
-        notes[row].append(f"cannot be told apart from {names}")
-        if outcome.left_out[row]:
-            for other in others:
-                notes.setdefault(other, []).append(f"may be the wrong one in place of {network.describe(row)}")
-            message = (
-                f"T{network.describe(row)[1:]} was left out, but an error in {names} would look the same. "
-                "Measure again."
-            )
-            ends = observations.ends[:, row]
-            log.warn("inseparable", message, observations.obs_id[row], network.points.named(ends[ends >= 0]))
+    failing = failing[np.argsort(-outcome.judgement.ratio[failing], kind="stable")]
+    notes = _likely_slips(solution, failing)
+    rivals = alternatives(outcome.fit, _worth_a_search(solution, failing), outcome.judgement.scale)
+    _note_rivals(solution, rivals, notes, log)
     for row in np.flatnonzero(solution.reweighting.doubled).tolist():
         notes.setdefault(row, []).append(f"sigma multiplied by {2 ** int(solution.reweighting.doubled[row])}")
     for row in _far_off(solution, log):
@@ -76,24 +62,73 @@ def explain_failures(
     return notes, rivals
 
 
-def _warn_of_gross_errors(solution: Solution, explained: list[int], log: Log) -> None:
-    network, rows = solution.network, np.setdiff1d(np.flatnonzero(gross_errors(solution)), np.array(explained, int))
-    if len(rows):
-        rows = rows[np.argsort(-solution.outcome.judgement.deciding[rows].round(6), kind="stable")]
-        unit = units.SMALL[network.observations.unit[rows]]
-        errors = zip(rows[:MOST_NAMED], solution.outcome.fit.tests.blunder[rows] / units.SIZE[unit], units.NAME[unit])
-        named = [
-            f"{network.describe(row)} "
-            f"({_error_in_words(error, name)}{', though it was to be held' * bool(network.observations.held[row])})"
-            for row, error, name in errors
-        ]
-        ends = network.observations.ends[:, rows[:MOST_NAMED]]
-        more = f", and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else ""
-        log.warn(
-            "gross-error",
-            f"Left out for a gross error: {'; '.join(named)}{more}. Check the field book.",
-            points=network.points.named(np.unique(ends[ends >= 0])),
+def _likely_slips(solution: Solution, failing: np.ndarray) -> dict[int, list[str]]:
+    """A list of remarks, perhaps empty, for each of the `failing` rows, which come worst first."""
+    observations, tests, judgement = (
+        solution.network.observations,
+        solution.outcome.fit.tests,
+        solution.outcome.judgement,
+    )
+    tolerance = WITHIN_SIGMAS * tests.sd_blunder * judgement.scale
+    renamed = _other_points(solution, failing[:MOST_RENAMED], tolerance)
+    notes: dict[int, list[str]] = {}
+    for row in failing.tolist():
+        slip = renamed.get(row) or _slip(
+            observations.kind[row], observations.value[row], tests.blunder[row], tolerance[row], observations.unit[row]
         )
+        notes[row] = [slip] if slip else []
+        if judgement.failed_whole[row]:
+            notes[row].append("the vector fails as a whole")
+    return notes
+
+
+def _worth_a_search(solution: Solution, failing: np.ndarray) -> np.ndarray:
+    """Least squares smears an error over many suspects, and chance adds more in a large network: take the worst."""
+    outcome, count = solution.outcome, len(solution.network.observations)
+    if outcome.left_out.any():
+        return failing
+    beyond_chance = critical_value(BY_CHANCE / count) if count > LARGE else 0.0
+    return failing[np.abs(outcome.fit.tests.w[failing]) > beyond_chance][:MOST_ASKED]
+
+
+def _note_rivals(solution: Solution, rivals: dict[int, list[int]], notes: dict[int, list[str]], log: Log) -> None:
+    network, observations = solution.network, solution.network.observations
+    for row, others in rivals.items():
+        names = listing(list(dict.fromkeys(map(network.describe, others))), 5)
+        notes[row].append(f"cannot be told apart from {names}")
+        if solution.outcome.left_out[row]:
+            what = network.describe(row)
+            for other in others:
+                notes.setdefault(other, []).append(f"may be the wrong one in place of {what}")
+            message = f"{capitalised(what)} was left out, but an error in {names} would look the same. Measure again."
+            ends = observations.ends[:, row]
+            log.warn("inseparable", message, observations.obs_id[row], network.points.named(ends[ends >= 0]))
+
+
+def _warn_of_gross_errors(solution: Solution, explained: list[int], log: Log) -> None:
+    network, outcome = solution.network, solution.outcome
+    rows = np.setdiff1d(np.flatnonzero(gross_errors(solution)), np.array(explained, int))
+    if not len(rows):
+        return
+    worst = rows[np.argsort(-outcome.judgement.deciding[rows].round(6), kind="stable")][:MOST_NAMED]
+    named = []
+    for row in worst.tolist():
+        unit = units.SMALL[network.observations.unit[row]]
+        error = _error_in_words(outcome.fit.tests.blunder[row] / units.SIZE[unit], units.NAME[unit])
+        if network.observations.held[row]:
+            error += ", though it was to be held"
+        named.append(f"{network.describe(row)} ({error})")
+    more = f", and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else ""
+    log.warn(
+        "gross-error",
+        f"Left out for a gross error: {'; '.join(named)}{more}. Check the field book.",
+        points=_points_of(network, worst),
+    )
+
+
+def _points_of(network: Network, rows: np.ndarray) -> list[str]:
+    ends = network.observations.ends[:, rows]
+    return network.points.named(np.unique(ends[ends >= 0]))
 
 
 def _error_in_words(error: float, unit: str) -> str:
@@ -113,12 +148,11 @@ def _far_off(solution: Solution, log: Log) -> list[int]:
     rows = rows[np.argsort(-size[rows], kind="stable")]
     if len(rows):
         worst = [f"{network.describe(row)} ({size[row] / units.MM:.0f} mm)" for row in rows.tolist()]
-        ends = observations.ends[:, rows]
         log.warn(
             "far-off",
             f"{len(rows)} observation(s) are far off, and pass only because their sigmas are large and their group "
             f"scatters more than stated: {listing(worst)}. Their note says so. Check them, or exclude them.",
-            points=network.points.named(np.unique(ends[ends >= 0])),
+            points=_points_of(network, rows),
         )
     return rows.tolist()
 
@@ -134,12 +168,13 @@ def _slip(kind: int, value: float, blunder: float, tolerance: float, unit: int) 
         return "looks like a wrong sign: station and target exchanged"
     if kind == kinds.ANGLE and abs(units.wrap(np.array(turned_round))) < tolerance:
         return "looks like backsight and target exchanged"
-    return (_prism_constant(size, tolerance) if kind in kinds.DISTANCES else None) or _digit(blunder, tolerance, unit)
+    if kind in kinds.DISTANCES and (constant := _prism_constant(size, tolerance)):
+        return constant
+    return _digit(blunder, tolerance, unit)
 
 
 def _prism_constant(size: float, tolerance: float) -> str | None:
     constant = min(PRISM_CONSTANTS, key=lambda each: abs(size - each * units.MM))
-    # The constants lie close together, so the match must be closer than for other slips.
     matches = abs(size - constant * units.MM) < CLOSER * tolerance and tolerance < size / (DISTINCT / 2)
     return f"looks like a prism constant of {constant:g} mm" if matches else None
 
@@ -156,29 +191,37 @@ def _digit(blunder: float, tolerance: float, unit: int) -> str | None:
 
 
 def _other_points(solution: Solution, rows: np.ndarray, tolerance: np.ndarray) -> dict[int, str]:
-    """The observations that would fit if their target were another point."""
-    network, geometry, tests = solution.network, solution.state.geometry, solution.outcome.fit.tests
-    observations = network.observations
-    places = np.nan_to_num(geometry.flat().coordinates[:, :2])
+    """A remark for each of these observations that would fit if its target were another point."""
+    network, blunder = solution.network, solution.outcome.fit.tests.blunder
+    places = np.nan_to_num(solution.state.geometry.flat().coordinates[:, :2])
+    far_off = (np.abs(blunder[rows]) > WRONG_NAME_FROM * tolerance[rows]) & (network.observations.target[rows] >= 0)
     found = {}
-    for row in rows[(np.abs(tests.blunder[rows]) > 10 * tolerance[rows]) & (observations.target[rows] >= 0)].tolist():
-        able = np.flatnonzero((network.observed | ~network.dimensions[row]).all(axis=1))
-        away = np.linalg.norm(places[able] - places[observations.station[row]], axis=1)
-        others = np.setdiff1d(able[np.argsort(away)[:NEAREST_POINTS]], observations.ends[:, row])
-        fits = np.ones(len(others), bool)
-        # All readings of the sight must agree on the other point.
-        for reading in np.flatnonzero((observations.sight == observations.sight[row]) & observations.enabled).tolist():
-            trial = replace(
-                observations.take(np.full(len(others) + 1, reading)), target=np.append(others, observations.target[row])
-            )
-            values = predict(geometry, trial)
-            miss = values[:-1] - values[-1] - tests.blunder[reading]
-            fits &= (
-                np.abs(units.wrap(miss) if kinds.ANGULAR[observations.kind[reading]] else miss)
-                < 1.5 * tolerance[reading]
-            )
-        if 0 < fits.sum() <= 2:
-            found[row] = (
-                f"looks like a wrong name: it fits {' or '.join(network.points.named(others[fits]))} as the target"
-            )
+    for row in rows[far_off].tolist():
+        others = _near_the_station(network, places, row)
+        names = network.points.named(others[_fit_as_target(solution, row, others, tolerance)])
+        if 0 < len(names) <= MOST_FITTING:
+            found[row] = f"looks like a wrong name: it fits {' or '.join(names)} as the target"
     return found
+
+
+def _near_the_station(network: Network, places: np.ndarray, row: int) -> np.ndarray:
+    """The points that have the coordinates which this observation needs, without its own."""
+    observations = network.observations
+    able = np.flatnonzero((network.observed | ~network.dimensions[row]).all(axis=1))
+    away = np.linalg.norm(places[able] - places[observations.station[row]], axis=1)
+    return np.setdiff1d(able[np.argsort(away)[:NEAREST_POINTS]], observations.ends[:, row])
+
+
+def _fit_as_target(solution: Solution, row: int, others: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
+    """For each of the `others`, whether all readings of this sight fit it."""
+    observations, blunder = solution.network.observations, solution.outcome.fit.tests.blunder
+    targets = np.append(others, observations.target[row])
+    fits = np.ones(len(others), bool)
+    for reading in np.flatnonzero((observations.sight == observations.sight[row]) & observations.enabled).tolist():
+        trial = replace(observations.take(np.full(len(targets), reading)), target=targets)
+        values = predict(solution.state.geometry, trial)
+        miss = values[:-1] - values[-1] - blunder[reading]
+        if kinds.ANGULAR[observations.kind[reading]]:
+            miss = units.wrap(miss)
+        fits &= np.abs(miss) < OTHER_POINT * tolerance[reading]
+    return fits

@@ -18,6 +18,8 @@ from ..survey import kinds
 
 # An unchecked observation decides a point if that moves by this share of the observation's error.
 DECIDES, SETS_OF_SIGNS = 0.2, 3
+# In metres. A shorter sight would turn an error of a metre into an absurd angle.
+SHORTEST_SIGHT = 1e-3
 # Nobody acts on a doubt below this, in metres.
 LEAST_DOUBT = 0.0005
 
@@ -34,28 +36,18 @@ def assess(solution: Solution, semi_major: np.ndarray, sd_height: np.ndarray, lo
     """`semi_major` and `sd_height` are the points' own, in metres."""
     network, count = solution.network, len(solution.network.points)
     doubt = np.zeros((count, 2)) if solution.inquiry.doubt is None else solution.inquiry.doubt
-    interval = sd_height * math.sqrt(region(network.settings.confidence, 1, solution.precision_dof))
-    size, inquiry = np.hypot(doubt[:, 0], doubt[:, 1]), solution.inquiry
-    limits = np.column_stack([semi_major, interval])
-    if inquiry.left_in:
-        # A mistake that was left in swells the ellipses, and must not hide behind them.
-        limits = limits / math.sqrt(max(solution.variance_factor, 1.0))
+    size = np.hypot(doubt[:, 0], doubt[:, 1])
     moves = (solution.problem.linearisation.columns >= 0).any(axis=1)
     sideshots, gross = _from_one_setup(solution) & moves, gross_errors(solution)
     alone = _without_redundancy(solution, sideshots) & moves
     unchecked = alone | sideshots
-    reasons = {
-        "a mistake that cannot be ruled out would move {} by up to {}": (doubt > np.fmax(limits, LEAST_DOUBT)).any(
-            axis=1
-        )
-    }
+    beyond_precision = (doubt > _harmless_doubt(solution, semi_major, sd_height)).any(axis=1)
+    reasons = {"a mistake that cannot be ruled out would move {} by up to {}": beyond_precision}
     if gross.any():
-        lost = _per_point(solution, gross) > 0
+        lost, on_rejected_setup = _per_point(solution, gross) > 0, _on_rejected_setup(solution, gross)
         reasons["half or more of the observations of {} were left out"] = moves & lost & _mostly_left_out(solution)
         reasons["nothing checks {} without what was left out"] = alone & lost
-        reasons["other readings of the setup that places {} were left out"] = unchecked & _on_rejected_setup(
-            solution, gross
-        )
+        reasons["other readings of the setup that places {} were left out"] = unchecked & on_rejected_setup
     doubtful, summary = np.zeros(count, bool), []
     for words, points in reasons.items():
         own = np.flatnonzero(points & ~doubtful)
@@ -69,6 +61,16 @@ def assess(solution: Solution, semi_major: np.ndarray, sd_height: np.ndarray, lo
     return Trust(level, np.where(observed, size, np.nan), summary)
 
 
+def _harmless_doubt(solution: Solution, semi_major: np.ndarray, sd_height: np.ndarray) -> np.ndarray:
+    """For each point, in plan and in height: the doubt in metres that its stated precision covers."""
+    interval = sd_height * math.sqrt(region(solution.network.settings.confidence, 1, solution.precision_dof))
+    limits = np.column_stack([semi_major, interval])
+    if solution.inquiry.left_in:
+        # A mistake that was left in swells the ellipses, and must not hide behind them.
+        limits = limits / math.sqrt(max(solution.variance_factor, 1.0))
+    return np.fmax(limits, LEAST_DOUBT)
+
+
 def gross_errors(solution: Solution) -> np.ndarray:
     """The outliers that chance cannot account for."""
     outcome = solution.outcome
@@ -79,12 +81,13 @@ def gross_errors(solution: Solution) -> np.ndarray:
 
 
 def _per_point(solution: Solution, rows: np.ndarray) -> np.ndarray:
+    """How many of these observations each point takes part in."""
     ends = solution.network.observations.ends[:, rows]
     return np.bincount(ends.ravel() + 1, minlength=len(solution.network.points) + 1)[1:]
 
 
 def _mostly_left_out(solution: Solution) -> np.ndarray:
-    """In plan, or in height."""
+    """The points that lost two or more observations, and at least half of those in plan or of those in height."""
     network, outcome = solution.network, solution.outcome
     observations, mostly = network.observations, np.zeros(len(network.points), bool)
     in_height = network.dimensions[:, 1] & ~observations.are(kinds.SLOPE)
@@ -104,22 +107,26 @@ def _without_redundancy(solution: Solution, sideshots: np.ndarray) -> np.ndarray
     decided = np.isin(np.arange(len(network.points)), observations.target[own])
     rows = np.flatnonzero(unchecked & ~own)
     if len(rows):
-        lever = np.where(
-            observations.angular[rows], sight_lengths(solution.state.geometry, observations.take(rows))[1], 1.0
-        )
-        # An error of a metre in each of them at once, with several sets of signs in case some cancel.
-        errors = np.zeros((len(observations), SETS_OF_SIGNS))
-        errors[rows] = (
-            np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), SETS_OF_SIGNS)) / np.fmax(lever, 1e-3)[:, None]
-        )
-        moves = fit.normals.solve(fit.model.design.T @ (fit.weight_matrix.to_sparse() @ errors))
-        largest = solution.problem.linearisation.coordinate_part(np.abs(moves).max(axis=1))
-        decided |= largest.max(axis=1) > DECIDES
+        decided |= _moved_by_a_metre_in(solution, rows) > DECIDES
     return decided
 
 
+def _moved_by_a_metre_in(solution: Solution, rows: np.ndarray) -> np.ndarray:
+    """How far each point moves with an error of a metre in all these observations at once.
+
+    Several sets of signs are tried, in case some errors cancel. An angle's error is a metre at its target.
+    """
+    observations, fit = solution.network.observations, solution.outcome.fit
+    slope = sight_lengths(solution.state.geometry, observations.take(rows))[1]
+    lever = np.fmax(np.where(observations.angular[rows], slope, 1.0), SHORTEST_SIGHT)
+    errors = np.zeros((len(observations), SETS_OF_SIGNS))
+    errors[rows] = np.random.default_rng(0).choice([-1.0, 1.0], (len(rows), SETS_OF_SIGNS)) / lever[:, None]
+    moves = fit.normals.solve(fit.model.design.T @ (fit.weight_matrix.to_sparse() @ errors))
+    return solution.problem.linearisation.coordinate_part(np.abs(moves).max(axis=1)).max(axis=1)
+
+
 def _from_one_setup(solution: Solution) -> np.ndarray:
-    """Rounds check the readings, but not the setup or the target."""
+    """The points sighted from one setup and no more. Rounds check the readings, but not the setup or the target."""
     network, kept = solution.network, solution.outcome.fit.kept
     observations, count = network.observations, len(network.points)
     sighted = kept & (kinds.TECHNIQUE == "total station")[observations.kind]
@@ -139,6 +146,7 @@ def _on_rejected_setup(solution: Solution, gross: np.ndarray) -> np.ndarray:
     if not len(rows):
         return np.zeros(len(network.points), bool)
     alike = numbered(network.setups.occupation[rows], observations.kind[rows])
-    tested = fit.tests.checked[rows] & ~_from_one_setup(solution)[observations.target[rows]] | gross[rows]
+    to_sideshot = _from_one_setup(solution)[observations.target[rows]]
+    tested = (fit.tests.checked[rows] & ~to_sideshot) | gross[rows]
     rejected = 2 * np.bincount(alike, gross[rows]) > np.bincount(alike, tested)
     return np.isin(np.arange(len(network.points)), observations.target[rows[rejected[alike] & fit.kept[rows]]])
