@@ -25,14 +25,17 @@ from ...survey.points import FIXED, WEIGHTED
 from ...survey.settings import Settings
 from ..adjust.result import Result
 from ..inputs import Inputs, Reading
-from .epoch import doubt_their_heights, freed, pooled_variance, solve_epoch, unsighted_stations
-from .joint import Epochs, Joint
+from .epoch import NO_SCATTER, doubt_their_heights, freed, pooled_variance, solve_epoch, unsighted_stations
+from .joint import Epochs, Joint, Shifts
 
+# Up to so many points, the search splits one in each step. Each step is an adjustment, so beyond that it takes more.
 ONE_AT_A_TIME = 200
+# A point that has changed sides so often stays split, so that the search ends.
+MOST_CHANGES = 4
+# Split points whose test ratio is below this are plainly stable, and are merged again all at once.
+PLAINLY_STABLE = 0.25
 # Two points agree by chance too easily.
 SMALLEST_GROUP = 3
-# What `Joint.shifts` gives.
-Found = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Test(NamedTuple):
@@ -73,16 +76,7 @@ def analyse(first: Inputs, second: Inputs, settings: Settings, log: Log) -> Defo
     solutions, control = _epochs(first, second, settings, log)
     epochs = Epochs(*solutions)
     ids = epochs.network.points.ids
-    if not epochs.common.any():
-        raise NetworkError("The two epochs have no point in common. Check the names, and the tables.", "not-connected")
-    for epoch in range(2):
-        only = ids[epochs.observed[epoch].any(axis=1) & ~epochs.common.any(axis=1)].tolist()
-        if only:
-            log.warn(
-                "missing-in-epoch",
-                f"{listing(only, 20)}: observed in epoch {epoch + 1} only, so no shift is known.",
-                points=only,
-            )
+    _check_overlap(epochs, log)
 
     squares, dofs = np.array([(each.outcome.fit.squares.sum(), each.outcome.fit.dof) for each in solutions]).T
     factor, dof = pooled_variance(squares.sum(), int(dofs.sum()), settings)
@@ -120,13 +114,22 @@ def analyse(first: Inputs, second: Inputs, settings: Settings, log: Log) -> Defo
     return Deformation(solutions, variances, congruence(whole), remaining, adjusted, *outputs, references, log)
 
 
-def _agreeing(epochs: Epochs, group: np.ndarray, limits: np.ndarray, log: Log) -> tuple[Joint, Found]:
+def _check_overlap(epochs: Epochs, log: Log) -> None:
+    if not epochs.common.any():
+        raise NetworkError("The two epochs have no point in common. Check the names, and the tables.", "not-connected")
+    for number, observed in enumerate(epochs.observed, 1):
+        if only := epochs.network.points.named(observed.any(axis=1) & ~epochs.common.any(axis=1)):
+            message = f"{listing(only, 20)}: observed in epoch {number} only, so no shift is known."
+            log.warn("missing-in-epoch", message, points=only)
+
+
+def _agreeing(epochs: Epochs, group: np.ndarray, limits: np.ndarray, log: Log) -> tuple[Joint, Shifts]:
     """The epochs tied by those of `group` that agree among themselves, and by no other point."""
     others = epochs.common.any(axis=1) & ~group
     return _search(epochs.solve(np.flatnonzero(others), log), limits, log, others)
 
 
-def _on_the_control(epochs: Epochs, control: set[str], limits: np.ndarray, log: Log) -> tuple[Joint, Found] | None:
+def _on_the_control(epochs: Epochs, control: set[str], limits: np.ndarray, log: Log) -> tuple[Joint, Shifts] | None:
     """Control is the user's statement of what is stable. None if there is none, or if it does not bear that out."""
     ids = epochs.network.points.ids
     group = np.array([name in control for name in ids.tolist()], bool) & epochs.common.any(axis=1)
@@ -148,14 +151,14 @@ def _on_the_control(epochs: Epochs, control: set[str], limits: np.ndarray, log: 
     return None
 
 
-def _largest_stable_group(whole: Joint, limits: np.ndarray, log: Log) -> tuple[Joint, Found]:
+def _largest_stable_group(whole: Joint, limits: np.ndarray, log: Log) -> tuple[Joint, Shifts]:
     epochs, (joint, found) = whole.epochs, _search(whole, limits, log)
     if joint.moved.sum() > 1:
         # A block that moves together can win the search point by point. The largest congruent set is the stable one.
         with contextlib.suppress(NetworkError):
             other = _search(epochs.solve(epochs.worse_half(), log), limits, log)
             joint, found = min((joint, found), other, key=lambda each: each[0].moved.sum())
-    if joint.moved.sum() * 2 >= np.count_nonzero(found[3]):
+    if joint.moved.sum() * 2 >= np.count_nonzero(found.dimensions):
         log.warn("congruence", "Half of the points or more moved, so the choice of the stable ones is uncertain.")
     if joint.moved.sum() >= SMALLEST_GROUP:
         with contextlib.suppress(NetworkError):
@@ -209,11 +212,12 @@ def _epochs(first: Inputs, second: Inputs, settings: Settings, log: Log) -> tupl
             "control", "The epochs cannot be adjusted without their control, so its points are taken as stable in each."
         )
     points = networks[0].points
-    return (one[0], two[0]), set(points.named(np.isin(points.role, (FIXED, WEIGHTED)).any(axis=1) & free))
+    control = points.named(np.isin(points.role, (FIXED, WEIGHTED)).any(axis=1)) if free else []
+    return (one[0], two[0]), set(control)
 
 
 def _variances_agree(squares: np.ndarray, dofs: np.ndarray, confidence: float, log: Log) -> Test:
-    if dofs.min() <= 0 or squares.min() < 1e-6:
+    if dofs.min() <= 0 or squares.min() < NO_SCATTER:
         return Test(None, None)
     larger = int(np.argmax(squares / dofs))
     value = float((squares / dofs).max() / (squares / dofs).min())
@@ -227,22 +231,18 @@ def _variances_agree(squares: np.ndarray, dofs: np.ndarray, confidence: float, l
     return test
 
 
-def _search(joint: Joint, limits: np.ndarray, log: Log, apart: np.ndarray | None = None) -> tuple[Joint, Found]:
+def _search(joint: Joint, limits: np.ndarray, log: Log, apart: np.ndarray | None = None) -> tuple[Joint, Shifts]:
     """Split the point that fails worst, and merge again any whose shift has lost its significance, unless `apart`."""
     changes = np.zeros(len(joint.moved), int)
     while True:
         log.creep()
         found = joint.shifts()
-        ratio = found[2] / limits[found[3]]
-        back = joint.moved & (ratio <= 1) & (changes < 4) & (True if apart is None else ~apart)
-        failing = np.where(~joint.moved & (ratio > 1), ratio, 0.0)
-        if back.any():
-            change = back if len(ratio) > ONE_AT_A_TIME else back & (ratio <= max(ratio[back].min(), 0.25))
-        elif failing.any():
-            change = (
-                failing > failing.max() / 2 if len(ratio) > ONE_AT_A_TIME else np.arange(len(ratio)) == failing.argmax()
-            )
-        else:
+        ratio = found.statistic / limits[found.dimensions]
+        may_merge = changes < MOST_CHANGES
+        if apart is not None:
+            may_merge &= ~apart
+        change = _next_change(ratio, joint.moved, may_merge)
+        if not change.any():
             return joint, found
         changes += change
         try:
@@ -255,6 +255,18 @@ def _search(joint: Joint, limits: np.ndarray, log: Log, apart: np.ndarray | None
             ) from None
 
 
+def _next_change(ratio: np.ndarray, moved: np.ndarray, may_merge: np.ndarray) -> np.ndarray:
+    """The points to merge again if there are any, else those to split. `ratio` is test value over limit."""
+    is_large = len(ratio) > ONE_AT_A_TIME
+    back = moved & (ratio <= 1) & may_merge
+    if back.any():
+        return back if is_large else back & (ratio <= max(ratio[back].min(), PLAINLY_STABLE))
+    failing = np.where(~moved & (ratio > 1), ratio, 0.0)
+    if not failing.any():
+        return np.zeros(len(ratio), bool)
+    return failing > failing.max() / 2 if is_large else np.arange(len(ratio)) == failing.argmax()
+
+
 def _outputs(
     epochs: Epochs,
     has_moved: np.ndarray,
@@ -263,6 +275,7 @@ def _outputs(
     covariance: np.ndarray,
     ratio: np.ndarray,
 ) -> tuple[Table, np.ndarray, Ellipses]:
+    """The table of shifts, the arrows, and the ellipses at their tips."""
     mapped = adjusted.mapped
     rows = np.flatnonzero(epochs.observed.any(axis=(0, 2)))
     shift, covariance, directions = shift[rows], covariance[rows], mapped.directions[rows]
@@ -274,7 +287,9 @@ def _outputs(
     start = mapped.xy[rows]
     tip = start + np.einsum("nij,nj->ni", mapped.jacobian[rows], shift[:, :2]) * scale
     ids = adjusted.points.ids[rows]
-    moved = np.array([None if each != each else int(flag) for each, flag in zip(ratio[rows], has_moved[rows])], object)
+    moved = np.array(
+        [None if np.isnan(each) else int(flag) for each, flag in zip(ratio[rows], has_moved[rows])], object
+    )
     ellipses = adjusted.ellipses_of({"id": ids, "moved": moved}, covariance[:, :2, :2], rows, tip, scale)
     seen = epochs.observed[:, rows].any(axis=2)
     columns = {

@@ -17,6 +17,8 @@ from ...survey.settings import Settings
 from ..adjust.run import solve_checked
 from ..inputs import Reading
 
+# A sum of squares below this comes from observations without errors, and estimates no variance.
+NO_SCATTER = 1e-6
 # What is said of any free network, or of points that another epoch observes.
 _BESIDE_THE_POINT = ("free-network", "unused-point", "misclosure", "closures")
 
@@ -42,6 +44,7 @@ def solve_epoch(reading: Reading, network: Network, log: Log) -> tuple[Solution,
         own.warn("estimator", "It holds a mistake, so it is adjusted by the automatic outlier search.")
         reading.network = replace(network, settings=replace(network.settings, estimator="automatic", tuning=""))
         solution = solve_checked(reading, own)
+    # For its warnings alone.
     Causes(solution, np.zeros(len(solution.network.points)), own)
     if solution.outcome.global_test.too_large and "suspect" in solution.outcome.status.tolist():
         own.warn(
@@ -52,7 +55,7 @@ def solve_epoch(reading: Reading, network: Network, log: Log) -> tuple[Solution,
 
 def pooled_variance(squares: float, dof: int, settings: Settings) -> tuple[float, int | None]:
     """The variance factor that all epochs share, and its degrees of freedom; None for the a priori one."""
-    estimated = dof > 0 and squares > 1e-6 and settings.variance_factor == "a-posteriori"
+    estimated = dof > 0 and squares > NO_SCATTER and settings.variance_factor == "a-posteriori"
     return (squares / dof, dof) if estimated else (1.0, None)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,24 @@ from ...engine.linearise import Linearisation
 from ...engine.solution import Solution, solve
 from ...survey.network import Network
 from ...survey.observations import Observations
-from ...survey.points import DATUM, FIXED, NEW
+from ...survey.points import DATUM, FIXED, NEW, Points
 
+# So many points share one solve, which bounds the memory. So many random rigid motions are tried on a network.
 AT_ONCE, MOTIONS_TRIED = 60, 200
+# A direction in which a split point would keep less than this share of its stiffness cannot be tested.
+FIRM = 1e-7
+
+
+class Shifts(NamedTuple):
+    """For each point: its shift in metres east, north and up, with its `cofactors` and its test `statistic`.
+
+    `dimensions` counts the directions that could be tested. With none, the shift is NaN.
+    """
+
+    shift: np.ndarray
+    cofactors: np.ndarray
+    statistic: np.ndarray
+    dimensions: np.ndarray
 
 
 class Epochs:
@@ -39,12 +55,12 @@ class Epochs:
             self.observed[epoch, rows[epoch]] = network.observed
             self.places[epoch, rows[epoch]] = solution.state.geometry.flat().coordinates
             own, (names, group) = network.observations, network.groups
-            station, target, backsight = np.append(rows[epoch], -1)[own.ends]
+            number, before = np.append(rows[epoch], -1), sum(map(len, parts))
+            station, target, backsight = number[own.ends]
             # Orientations and extra unknowns belong to their epoch.
             table = np.where(own.table >= 0, own.table + epoch * len(one.sources), -1)
             group = objects([f"{name}, epoch {epoch + 1}" for name in names])[group]
             # A mistake that was corrected stays an unknown, so that the shifts keep its uncertainty.
-            number, before = np.append(rows[epoch], -1), sum(map(len, parts))
             causes += [replace(each, rows=each.rows + before, moved=int(number[each.moved])) for each in network.causes]
             parts.append(
                 replace(
@@ -57,13 +73,6 @@ class Epochs:
                     enabled=solution.outcome.fit.kept,
                 )
             )
-        geometry = first.state.geometry
-        adjusted = geometry.in_crs()
-        given = np.where(self.observed[1][:, [0, 0, 1]], np.nan, points.given)
-        moves = (one.observed & (one.points.role != FIXED))[:, [0, 0, 1]]
-        given[rows[0]] = np.where(
-            moves, adjusted, np.where(one.observed[:, [0, 0, 1]], one.points.given, given[rows[0]])
-        )
         self.common = self.observed.all(axis=0)
         self.later = np.repeat([False, True], [len(part) for part in parts])
         settings = replace(
@@ -76,7 +85,7 @@ class Epochs:
             group_by="group",
         )
         self.network = Network(
-            replace(points, given=np.where((points.role == FIXED)[:, [0, 0, 1]], points.given, given)),
+            replace(points, given=_start(points, first, self.observed[1])),
             Observations.joined(parts),
             one.correlations.joined(two.correlations, len(parts[0])),
             one.earth,
@@ -126,15 +135,31 @@ class Epochs:
         return Joint(self, solve(network, log.quiet()), twin)
 
 
+def _start(points: Points, first: Solution, observed_later: np.ndarray) -> np.ndarray:
+    """Coordinates for the `points` of both epochs, of which the `first` epoch's come first.
+
+    Those that it observes start where it put them. What only the later epoch observes is left to be computed, since
+    its given coordinates may be in another datum. Fixed points stay.
+    """
+    own, observed = first.network.points, first.network.observed
+    given = np.where(observed_later[:, [0, 0, 1]], np.nan, points.given)
+    as_given = np.where(observed[:, [0, 0, 1]], own.given, given[: len(own)])
+    adjusted = (observed & (own.role != FIXED))[:, [0, 0, 1]]
+    given[: len(own)] = np.where(adjusted, first.state.geometry.in_crs(), as_given)
+    return np.where((points.role == FIXED)[:, [0, 0, 1]], points.given, given)
+
+
 class Joint:
+    """Both epochs adjusted together. `twin` is the point that the later epoch observes in each one's place."""
+
     def __init__(self, epochs: Epochs, solution: Solution, twin: np.ndarray) -> None:
         self.epochs, self.solution, self.twin = epochs, solution, twin
         self.moved = twin != np.arange(len(twin))
 
-    def shifts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each point's shift against the stable others, its cofactors, its test statistic and the dimensions tested.
+    def shifts(self) -> Shifts:
+        """Each point's shift against the stable others.
 
-        For a stable point they are what splitting it would give, which needs no new adjustment.
+        For a stable point it is what splitting it would give, which needs no new adjustment.
         """
         solution, epochs, count = self.solution, self.epochs, len(self.twin)
         problem, fit = solution.problem, solution.outcome.fit
@@ -172,11 +197,11 @@ class Joint:
                     unknowns = opened.columns[point, along]
                     stiffness = own[unknowns][:, unknowns].toarray()
                     values, basis = np.linalg.eigh(stiffness - right.T @ through)
-                    firm = values > 1e-7 * np.trace(stiffness)
+                    firm = values > FIRM * np.trace(stiffness)
                     spread, rank = (basis[:, firm] / values[firm]) @ basis[:, firm].T, int(firm.sum())
                     step = spread @ pull[unknowns]
                     statistic[point] = step @ pull[unknowns]
                 tested[point] = rank
                 if rank:
                     shift[point, along], cofactors[point][np.ix_(along, along)] = step, spread
-        return shift, cofactors, statistic, tested
+        return Shifts(shift, cofactors, statistic, tested)

@@ -83,20 +83,8 @@ def monitor(inputs: Inputs, settings: Settings, levels: Levels, log: Log) -> Mon
         if not datum.holds(epoch, references):
             left_out[epoch.epoch.label] = "It observes too few references."
     _leave_out_the_noisy(epochs, left_out)
-    while True:
-        epochs = [each for each in epochs if each.epoch.label not in left_out]
-        if len(epochs) < 2:
-            reasons = "\n".join(f"{label}: {why}" for label, why in list(left_out.items())[:5])
-            raise NetworkError(f"Fewer than two epochs can be used.\n{reasons}", "no-epochs")
-        tests = _Tests(epochs, references, settings)
-        bad = tests.settle_the_datum(list(register.number), of_the_datum := log.quiet())
-        if bad is None:
-            break
-        left_out[epochs[bad].epoch.label] = "Its references do not agree with those of the other epochs."
-    for label, why in left_out.items():
-        log.warn("bad-epoch", f"The epoch {label} is left out. {why}", label)
-    for finding in of_the_datum.findings:
-        log.add(finding)
+    tests = _on_a_settled_datum(epochs, references, list(register.number), left_out, settings, log)
+    epochs = tests.epochs
     if register.stations:
         log.info(
             "stations",
@@ -115,6 +103,32 @@ def monitor(inputs: Inputs, settings: Settings, levels: Levels, log: Log) -> Mon
     found = Monitored(epochs, left_out, register, tests.used, points, tests.factor, levels, settings, log)
     _state_the_doubts(found, log)
     return found
+
+
+def _on_a_settled_datum(
+    epochs: list[Positions],
+    references: np.ndarray,
+    names: list[str],
+    left_out: dict[str, str],
+    settings: Settings,
+    log: Log,
+) -> _Tests:
+    """The tests of the epochs that remain. Each epoch whose references disagree with the rest joins `left_out`."""
+    while True:
+        epochs = [each for each in epochs if each.epoch.label not in left_out]
+        if len(epochs) < 2:
+            reasons = "\n".join(f"{label}: {why}" for label, why in list(left_out.items())[:5])
+            raise NetworkError(f"Fewer than two epochs can be used.\n{reasons}", "no-epochs")
+        tests, of_the_datum = _Tests(epochs, references, settings), log.quiet()
+        bad = tests.settle_the_datum(names, of_the_datum)
+        if bad is None:
+            break
+        left_out[epochs[bad].epoch.label] = "Its references do not agree with those of the other epochs."
+    for label, why in left_out.items():
+        log.warn("bad-epoch", f"The epoch {label} is left out. {why}", label)
+    for finding in of_the_datum.findings:
+        log.add(finding)
+    return tests
 
 
 def _state_the_doubts(found: Monitored, log: Log) -> None:
@@ -248,7 +262,9 @@ class _Tests:
         return None
 
     def _failing(self) -> dict[int, Followed]:
-        found = datum.aligned(self.epochs, self.used, datum.common_places(self.epochs, self.used)[0], True)
+        """The references in use that move."""
+        places, _ = datum.common_places(self.epochs, self.used)
+        found = datum.aligned(self.epochs, self.used, places, only_references=True)
         tested = {
             point: self.followed(found, point, self.used[:, point])
             for point in np.flatnonzero(self.used.any(axis=0)).tolist()

@@ -9,6 +9,10 @@ import numpy as np
 
 from .positions import Positions
 
+# A motion counts as held from this singular value or eigenvalue on, where 1 is held in full. The motions of two
+# epochs differ a little, since their points do, and that must not count as holding them.
+FIRM = 1e-4
+
 
 @dataclass(frozen=True)
 class Aligned:
@@ -32,7 +36,7 @@ def holds(epoch: Positions, used: np.ndarray) -> bool:
         return True
     every = np.linalg.qr(epoch.motions.reshape(-1, epoch.motions.shape[2]))[0].reshape(epoch.motions.shape)
     sizes = np.linalg.svd(every[epoch.references[reference], axis], compute_uv=False) if len(axis) else np.zeros(0)
-    return len(sizes) == every.shape[2] and bool(sizes.min() > 1e-4)
+    return len(sizes) == every.shape[2] and bool(sizes.min() > FIRM)
 
 
 def common_places(epochs: Sequence[Positions], used: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -52,8 +56,7 @@ def common_places(epochs: Sequence[Positions], used: np.ndarray) -> tuple[np.nda
         right[unknowns] += rigid @ epoch.offset[rows, axis]
         seen[unknowns] = True
     sizes, axes = np.linalg.eigh(normal[np.ix_(seen, seen)])
-    # The motions of two epochs differ a little, since their points do. That must not count as holding them.
-    firm = sizes > 1e-4
+    firm = sizes > FIRM
     places, solved = np.zeros((used.shape[1], 3)), np.zeros(len(right))
     solved[seen] = axes[:, firm] @ (axes[:, firm].T @ right[seen] / sizes[firm])
     places[involved] = solved.reshape(-1, 3)

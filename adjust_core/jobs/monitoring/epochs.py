@@ -102,7 +102,23 @@ def epochs_of(inputs: Inputs, settings: Settings, log: Log) -> list[Epoch]:
             tables[label].append(part)
     for path in inputs.field_files:
         files[_label_of_file(path)].append(path)
-    dates = {label: date_in(label) for label in (*tables, *files)}
+    epochs = []
+    for label, date in _in_order([*tables, *files], log).items():
+        correlations = _correlations_of(inputs.correlations, tables[label])
+        own = replace(inputs, observations=tables[label], field_files=files[label], correlations=correlations)
+        epochs.append(Epoch(label, date, own))
+    claimed = sum(len(each.inputs.correlations) for each in epochs if each.inputs.correlations is not None)
+    if inputs.correlations is not None and claimed < len(inputs.correlations):
+        raise InputError(
+            f"{inputs.correlations.name} names observations that no epoch has in its column obs_id. Add that column.",
+            "unknown-observation",
+        )
+    return epochs
+
+
+def _in_order(labels: list[str], log: Log) -> dict[str, datetime.datetime | None]:
+    """Each epoch's date, earliest first. If one has none, none counts, and they go by their names."""
+    dates = {label: date_in(label) for label in labels}
     if len(dates) < 2:
         raise InputError(
             "There is only one epoch. Give the observations a column epoch, or give a table or a field file for each.",
@@ -121,24 +137,4 @@ def epochs_of(inputs: Inputs, settings: Settings, log: Log) -> list[Epoch]:
         )
     else:
         dates = dict(sorted(dates.items(), key=lambda each: str(each[1])))
-    epochs = [
-        Epoch(
-            label,
-            date,
-            replace(
-                inputs,
-                observations=tables[label],
-                field_files=files[label],
-                correlations=_correlations_of(inputs.correlations, tables[label]),
-            ),
-        )
-        for label, date in dates.items()
-    ]
-    if inputs.correlations is not None and sum(len(each.inputs.correlations or ()) for each in epochs) < len(
-        inputs.correlations
-    ):
-        raise InputError(
-            f"{inputs.correlations.name} names observations that no epoch has in its column obs_id. Add that column.",
-            "unknown-observation",
-        )
-    return epochs
+    return dates

@@ -86,6 +86,7 @@ class Series:
         covariance = self._floored + self._floored[0]
         statistic = (self.shift * np.linalg.solve(covariance, self.shift[:, :, None])[:, :, 0]).sum(axis=1)
         shared = np.trace(self._floored[0]) / np.median(np.trace(covariance[1:], axis1=1, axis2=2))
+        # Rounded so that the points can share their limits, and kept from 1, where the limit's formula fails.
         limit = limit_of_shifts(self.level, count - 1, axes, min(round(float(shared), 1), 0.9))
         # An estimated variance factor widens it as it would a single test that is as strict.
         single = float(special.chdtr(axes, limit))
@@ -138,9 +139,14 @@ class Series:
     def likeliest(self) -> Pattern:
         """Where a stray first or last epoch and a step fit alike, it is the stray epoch."""
         count = len(self.time)
-        stray, steps = self._best(ONE_EPOCH, np.eye(count)), np.triu(np.ones((count, count)))[2:-1]
-        rivals = [stray, *([self._best(STEP, steps, 2)] if len(steps) else [])]
-        return min([*rivals, *([self.line] if self.line and count > 2 else [])], key=lambda each: each.misfit)
+        rivals = [self._best(ONE_EPOCH, np.eye(count))]
+        # A step has at least two epochs on either side.
+        steps = np.triu(np.ones((count, count)))[2:-1]
+        if len(steps):
+            rivals.append(self._best(STEP, steps, first=2))
+        if self.line and count > 2:
+            rivals.append(self.line)
+        return min(rivals, key=lambda each: each.misfit)
 
     @property
     def pattern(self) -> str:

@@ -42,7 +42,8 @@ def attention(monitored: Monitored, points: Table) -> list[str]:
             groups[row["pattern"], row["block"]].append(row)
     for (pattern, block), own in groups.items():
         names = [_with_its_figure(row) for row in own]
-        lines.append(f"{_DOES[pattern]}{', as one block' * bool(block)}: {listing(names, MOST_NAMES)}.")
+        what = f"{_DOES[pattern]}, as one block" if block else _DOES[pattern]
+        lines.append(f"{what}: {listing(names, MOST_NAMES)}.")
     last = monitored.epochs[-1].epoch.label
     if lost := [
         row["id"] for row in rows if row["last_epoch"] != last and row["pattern"] != STABLE and row["count"] > 1
@@ -55,14 +56,15 @@ def _beyond_the_levels(monitored: Monitored, rows: list[dict[str, Any]]) -> Iter
     for level, size in ((ALARM, monitored.levels.alarm_level), (WARNING, monitored.levels.warning_level)):
         own = sorted((row for row in rows if row["level"] == level), key=lambda row: -row["shift"])
         names = [
-            f"{row['id']} ({row['shift']:.1f} mm{', not significant' * (row['pattern'] == STABLE)})" for row in own
+            f"{row['id']} ({row['shift']:.1f} mm{', not significant' if row['pattern'] == STABLE else ''})"
+            for row in own
         ]
         if own:
             yield f"Beyond the {level} level of {size:g} mm: {listing(names, MOST_NAMES)}."
 
 
 def _with_its_figure(row: dict[str, Any]) -> str:
-    speed = np.linalg.norm([row[f"velocity_{axis}"] or 0 for axis in "enh"])
+    speed = np.linalg.norm([each for axis in "enh" if (each := row[f"velocity_{axis}"]) is not None])
     if row["pattern"] == CREEP and speed:
         return f"{row['id']} ({speed:.1f} mm a year)"
     return f"{row['id']} ({row['first_moved']})" if row["first_moved"] else row["id"]
@@ -109,7 +111,7 @@ def monitoring_report(monitored: Monitored, series: Table, points: Table) -> str
 
 
 def _add_plots(page: Page, monitored: Monitored, series: Table, points: Table) -> None:
-    cut = f" Only the {MOST_PLOTS} most urgent points are drawn." * (len(points) > MOST_PLOTS)
+    cut = f" Only the {MOST_PLOTS} most urgent points are drawn." if len(points) > MOST_PLOTS else ""
     page.section("Each point's course", f"Shifts with their 95% bands. The levels apply to the length.{cut}")
     epochs, levels = [each.epoch for each in monitored.epochs], monitored.levels
     start = epochs[0].date
@@ -133,8 +135,8 @@ def _add_plots(page: Page, monitored: Monitored, series: Table, points: Table) -
         for name, size, colour in ((WARNING, levels.warning_level, ORANGE), (ALARM, levels.alarm_level, RED)):
             if size:
                 chart.add("dashes", [min(days.values()), max(days.values())], [size, size], colour, name)
-        words = [point["pattern"] or "observed once", *["reference"] * point["reference"]]
-        page.figure(chart.svg(), f"{point['id']}: {', '.join(words)}", half=True)
+        caption = f"{point['id']}: {point['pattern'] or 'observed once'}"
+        page.figure(chart.svg(), f"{caption}, reference" if point["reference"] else caption, half=True)
 
 
 def _add_epochs(page: Page, monitored: Monitored) -> None:

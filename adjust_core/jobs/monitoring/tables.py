@@ -29,7 +29,7 @@ def _on_the_grid(
 
 
 def _levels(lengths: np.ndarray, levels: Levels) -> np.ndarray:
-    beyond = [lengths >= (each or np.inf) for each in (levels.alarm_level, levels.warning_level)]
+    beyond = [(level > 0) & (lengths >= level) for level in (levels.alarm_level, levels.warning_level)]
     return np.select(beyond, [ALARM, WARNING], OK).astype(object)
 
 
