@@ -147,6 +147,7 @@ def _row_numbers(network: Network) -> list[int]:
 
 
 def _first_velocity(cells: Cells, reduction: Reduction, log: Log) -> np.ndarray:
+    """The weather's correction of each row in ppm; 0 where no weather is given."""
     air = []
     for name, (low, high, unit) in _RANGES.items():
         values, setting = cells.numbers(name).value, getattr(reduction, name)
@@ -167,6 +168,7 @@ def _first_velocity(cells: Cells, reduction: Reduction, log: Log) -> np.ndarray:
 
 
 def _constants(cells: Cells, setting: str) -> np.ndarray:
+    """The additive constant of each row, in mm."""
     pairs = (
         assignments("CONSTANTS", setting, "TCA1800/GRZ4=23.1; MultiTrack=10")
         if "=" in setting

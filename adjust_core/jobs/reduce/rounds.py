@@ -30,6 +30,8 @@ from .distances import CORRECTION_COLUMNS, Reduction, corrected, refuse_foreign_
 AVERAGED = (kinds.DIRECTION, kinds.ANGLE, kinds.ZENITH, kinds.SLOPE, kinds.DISTANCE)
 # A circle that is reset between rounds moves by far more than this, and no good reading does.
 CIRCLE_MOVED = 0.1 * units.GON
+# Near the zenith, 1 / sin(zenith) would make a direction's collimation boundless.
+LEAST_SINE = 0.05
 
 
 def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -> Table:
@@ -44,15 +46,9 @@ def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -
     value, ppm, constant = corrected(network, reduction, log)
     averaged = observations.are(*AVERAGED) & observations.enabled
     setup = network.setups.of
-    aim = numbered(
-        setup,
-        observations.target,
-        observations.backsight,
-        *(factorise(each)[1] for each in (observations.hi, observations.ht)),
-    )
-    series = np.where(averaged, numbered(aim, observations.kind), len(aim) + np.arange(len(aim)))
-    first = np.sort(np.unique(series, return_index=True)[1])
-    series = np.argsort(series[first])[np.unique(series, return_inverse=True)[1]]
+    heights = (factorise(each)[1] for each in (observations.hi, observations.ht))
+    aim = numbered(setup, observations.target, observations.backsight, *heights)
+    series, first = _series(aim, observations.kind, averaged)
 
     value = _on_one_circle(observations, value, averaged, log)
     centre = np.where(
@@ -61,12 +57,8 @@ def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -
     offset = np.nan_to_num(np.where(observations.angular, units.wrap(value - centre[series]), value - centre[series]))
     rounds = Rounds(network, series, setup, offset, averaged)
     bad = rounds.bad(settings)
-    used = ~bad if reduction.drop_bad_rounds else np.ones(len(bad), bool)
-    # Where every round is bad there is nothing to choose between them.
-    used |= (np.bincount(rounds.series, used) == 0)[rounds.series]
-    count = np.bincount(rounds.series, used)
-    mean = np.bincount(rounds.series, used * rounds.mean) / count
-    squares = np.bincount(rounds.series, used * (rounds.mean - mean[rounds.series]) ** 2)
+    used = rounds.without(bad) if reduction.drop_bad_rounds else np.ones(len(bad), bool)
+    count, mean, spread = rounds.means(used)
 
     means = observations.take(first)
     result = centre + mean
@@ -86,7 +78,7 @@ def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -
         **long_columns(reduced, sigma),
         "group": means.group,
         "rounds": count.astype(int),
-        "spread": np.sqrt(squares / np.where(count > 1, count - 1, np.nan)) / small,
+        "spread": spread / small,
         "collimation": np.where(means.are(kinds.DIRECTION), error, np.nan),
         "index_error": np.where(means.are(kinds.ZENITH), error, np.nan),
         "flag": flags,
@@ -96,6 +88,17 @@ def reduce(inputs: Inputs, settings: Settings, reduction: Reduction, log: Log) -
     log.info("reduce", f"{len(observations)} readings became {len(first)} observations.")
     others = {name: cells for name, cells in passed_on(reduced).items() if name not in columns}
     return Table(with_passed_on(columns, others), "observations")
+
+
+def _series(aim: np.ndarray, kind: np.ndarray, averaged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each reading's series, numbered in the order of the book, and each series' first row.
+
+    A series is the readings of one type with one aim. A reading that is not `averaged` is a series by itself.
+    """
+    key = np.where(averaged, numbered(aim, kind), len(aim) + np.arange(len(aim)))
+    _, first, series = np.unique(key, return_index=True, return_inverse=True)
+    first = np.sort(first)
+    return np.argsort(key[first])[series], first
 
 
 def _on_one_circle(observations: Observations, value: np.ndarray, averaged: np.ndarray, log: Log) -> np.ndarray:
@@ -108,14 +111,7 @@ def _on_one_circle(observations: Observations, value: np.ndarray, averaged: np.n
         turned = value[rows] - value[rows][first][target]
         if not len(rows) or np.abs(units.wrap(turned)).max() < CIRCLE_MOVED:
             continue
-        segment, current = np.zeros(len(rows), int), 0.0
-        for place in range(1, len(rows)):
-            other = next((later for later in range(place, len(rows)) if target[later] != target[place]), place - 1)
-            jump, confirmation = np.abs(units.wrap(turned[place] - np.array([current, turned[other]])))
-            moved = (
-                jump > CIRCLE_MOVED and confirmation < CIRCLE_MOVED and other > place and first[target[place]] != place
-            )
-            segment[place], current = segment[place - 1] + moved, turned[place] if moved else current
+        segment = _resettings_before(turned, target, first)
         if segment[-1]:
             # A target that is first seen after the circle has moved shows no jump, and gives no offset.
             anchored = segment[first][target] == 0
@@ -123,6 +119,24 @@ def _on_one_circle(observations: Observations, value: np.ndarray, averaged: np.n
             value[rows] -= np.nan_to_num(rough - rough[0])[segment]
             log.info("reduce", "The circle was reset between rounds; the later rounds are turned onto the first.")
     return value
+
+
+def _resettings_before(turned: np.ndarray, target: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """For each reading on one circle, how often the circle was reset before it.
+
+    `turned` is the reading less the first one to its `target`, and `first` is where each target is first read.
+    """
+    count, current = np.zeros(len(turned), int), 0.0
+    for place in range(1, len(turned)):
+        count[place] = count[place - 1]
+        following = next((later for later in range(place, len(turned)) if target[later] != target[place]), None)
+        if following is None or first[target[place]] == place:
+            continue
+        jump, from_following = np.abs(units.wrap(turned[place] - np.array([current, turned[following]])))
+        if jump > CIRCLE_MOVED and from_following < CIRCLE_MOVED:
+            count[place] += 1
+            current = turned[place]
+    return count
 
 
 class Rounds:
@@ -142,7 +156,9 @@ class Rounds:
         self.paired = np.bincount(self.of_reading) == 2
         # Half of face one less face two. On a direction, collimation grows with 1 / sin(zenith).
         zenith = np.append(observations.face_one, np.pi / 2)[observations.of_sight(kinds.ZENITH)]
-        self.sine = np.where(observations.are(kinds.DIRECTION), np.maximum(np.abs(np.sin(zenith)), 0.05), 1.0)[self.row]
+        self.sine = np.where(observations.are(kinds.DIRECTION), np.maximum(np.abs(np.sin(zenith)), LEAST_SINE), 1.0)[
+            self.row
+        ]
         self.face_error = np.bincount(self.of_reading, sign * offset) / 2 * self.sine
         kind = observations.kind[self.row]
         pool = numbered(setup[self.row], kind)
@@ -171,7 +187,20 @@ class Rounds:
             )
         return bad & self.averaged
 
+    def without(self, bad: np.ndarray) -> np.ndarray:
+        """The rounds that remain. Where every round is bad there is nothing to choose between them, so all do."""
+        all_bad = np.bincount(self.series, ~bad) == 0
+        return ~bad | all_bad[self.series]
+
+    def means(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each series: the number of `used` rounds, their mean, and the standard deviation of one, or NaN."""
+        count = np.bincount(self.series, used)
+        mean = np.bincount(self.series, used * self.mean) / count
+        squares = np.bincount(self.series, used * (self.mean - mean[self.series]) ** 2)
+        return count, mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+
     def flags(self, bad: np.ndarray, used: np.ndarray, first: np.ndarray, log: Log) -> np.ndarray:
+        """For each series, its bad rounds in words, or None. Each is also a warning."""
         flags = np.full(len(first), None, object)
         for series in np.unique(self.series[bad]).tolist():
             own = bad & (self.series == series)
