@@ -90,7 +90,7 @@ def check(inputs: Inputs, settings: Settings, log: Log) -> Checked:
         places = {
             name: xy
             for name, xy in zip(network.points.ids, mapped.xy.tolist())
-            if xy[0] == xy[0] and name not in guessed
+            if not np.isnan(xy[0]) and name not in guessed
         }
         crs = mapped.crs
     return Checked(sorted(log.findings, key=lambda finding: SEVERITIES.index(finding.severity)), places, crs)

@@ -33,6 +33,8 @@ _OTHER_COLUMNS = {
 }
 # A factor that misses the points' own by more than this is worth a word.
 SAME_FACTOR = 30e-6
+# Ellipses are magnified until the larger ones reach this share of the points' spacing.
+ELLIPSE_SHARE = 0.2
 _LANDXML_UNITS = {
     "m": '<Metric linearUnit="meter" areaUnit="squareMeter" volumeUnit="cubicMeter" '
     'temperatureUnit="celsius" pressureUnit="HPA"/>',
@@ -152,7 +154,9 @@ def point_list(table: Table, handover: Handover, settings: Settings, log: Log) -
     origin = _origin(handover.origin, dict(zip(points.ids.tolist(), points.given[:, :2])))
     places = np.column_stack([origin + (points.given[:, :2] - origin) * factor, points.given[:, 2] / earth.height_unit])
     places, system = places[wanted].round(handover.decimals), earth.crs.name if earth.crs else "A local grid"
-    scaled = f", scaled to the ground by {factor:.10f} about e {origin[0]:.4f}, n {origin[1]:.4f}" * (factor != 1)
+    scaled = (
+        f", scaled to the ground by {factor:.10f} about e {origin[0]:.4f}, n {origin[1]:.4f}" if factor != 1 else ""
+    )
     statement = f"{system}{scaled}, in {unit_name(earth.unit)}."
     log.info("coordinates", f"{len(places)} point(s). {statement}")
 
@@ -167,18 +171,24 @@ def point_list(table: Table, handover: Handover, settings: Settings, log: Log) -
 
 
 def _factor(asked: float, combined: np.ndarray, log: Log) -> float:
-    own = None if np.isnan(combined).all() else round(1 / float(np.nanmean(combined)), 10)
-    if not asked and own is None:
-        raise InputError(
-            "The points have no combined_factor: they need a CRS and heights. Give GROUND_FACTOR a figure.", "setting"
-        )
-    if own and asked not in (0, 1) and abs(asked / own - 1) > SAME_FACTOR:
-        inverse = " That is its inverse." * (abs(asked * own - 1) < SAME_FACTOR)
+    """From grid to ground: the one that was `asked` for or, if that is 0, the mean of the points' own."""
+    if np.isnan(combined).all():
+        if not asked:
+            raise InputError(
+                "The points have no combined_factor: they need a CRS and heights. Give GROUND_FACTOR a figure.",
+                "setting",
+            )
+        return asked
+    own = round(1 / float(np.nanmean(combined)), 10)
+    if not asked:
+        return own
+    if own and asked != 1 and abs(asked / own - 1) > SAME_FACTOR:
+        inverse = " That is its inverse." if abs(asked * own - 1) < SAME_FACTOR else ""
         log.warn(
             "coordinates",
             f"GROUND_FACTOR is {asked:.8f}, but these points need {own:.8f} to reach the ground.{inverse}",
         )
-    return asked or own or 1.0
+    return asked
 
 
 def _origin(text: str, places: dict[str, np.ndarray]) -> np.ndarray:
@@ -193,9 +203,10 @@ def _origin(text: str, places: dict[str, np.ndarray]) -> np.ndarray:
 def _ellipses(
     places: np.ndarray, figures: np.ndarray, spacing: float, earth: Earth, settings: Settings
 ) -> tuple[Ellipses, float]:
+    """The ellipses as drawn, and their magnification. `figures` are the half axes in mm and the bearing in degrees."""
     drawn = np.nan_to_num(figures[0]) > 0
     (major, minor), bearing = figures[:2, drawn] * units.MM / earth.unit, np.radians(figures[2, drawn])
-    fitting = round_figure(max(1.0, 0.2 * spacing / float(np.quantile(major, 0.9)))) if drawn.any() else 1.0
+    fitting = round_figure(max(1.0, ELLIPSE_SHARE * spacing / float(np.quantile(major, 0.9)))) if drawn.any() else 1.0
     scale, sine, cosine = settings.ellipse_scale or fitting, np.sin(bearing), np.cos(bearing)
     axes = np.array([[major * sine, minor * cosine], [major * cosine, -minor * sine]]).transpose(2, 0, 1)
     return Ellipses(Table({}), places[drawn, :2], earth.axes.T @ axes * scale), scale

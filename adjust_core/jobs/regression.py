@@ -79,8 +79,8 @@ class Regression:
         return page.html()
 
 
-def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settings: Settings, log: Log) -> Regression:
-    """`sigma` is the a priori one of y, in its unit; without it the scale comes from the residuals alone."""
+def _numbers(table: Table, y: str, xs: Sequence[str], settings: Settings, log: Log) -> tuple[np.ndarray, np.ndarray]:
+    """The columns y and `xs` side by side, and which rows have no empty cell."""
     missing = [name for name in (y, *xs) if name not in table]
     if missing or not xs:
         raise InputError(
@@ -105,6 +105,12 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
         )
     if whole.sum() <= len(xs):
         raise InputError(f"{table.name} needs at least {len(xs) + 1} complete rows for this model.", "no-observations")
+    return values, whole
+
+
+def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settings: Settings, log: Log) -> Regression:
+    """`sigma` is the a priori one of y, in its unit; without it the scale comes from the residuals alone."""
+    values, whole = _numbers(table, y, xs, settings, log)
     # About the mean, so that dates or coordinates as x lose no digits.
     mean = values[whole].mean(axis=0)
     centred = np.where(whole[:, None], values - mean, 0.0)
@@ -130,7 +136,8 @@ def regress(table: Table, y: str, xs: Sequence[str], sigma: float | None, settin
     to_origin = np.eye(len(xs) + 1)
     to_origin[0, 1:] = -mean[1:]
     sigma0 = outcome.global_test.sigma0
-    factor = (sigma0 or 0.0) ** 2 if fit.dof and (settings.variance_factor == "a-posteriori" or not given) else 1.0
+    a_posteriori = settings.variance_factor == "a-posteriori" or not given
+    factor = sigma0**2 if sigma0 is not None and a_posteriori else 1.0
     offset = solution.correction - fit.correction
     covariance = to_origin @ (factor * fit.normals.solve(np.eye(len(offset))) + np.outer(offset, offset)) @ to_origin.T
     coefficients = {

@@ -18,21 +18,22 @@ def path(x: Any, y: Any) -> str:
     """SVG path data through the points; NaN lifts the pen."""
     steps, pen = [], "M"
     for a, b in zip(np.ravel(x).tolist(), np.ravel(y).tolist()):
-        if a == a and b == b:
+        if math.isnan(a) or math.isnan(b):
+            pen = "M"
+        else:
             steps.append(f"{pen}{a:.1f} {b:.1f}")
-        pen = "L" if a == a and b == b else "M"
+            pen = "L"
     return "".join(steps)
 
 
 def stroke(data: str, colour: str, width: float, dashed: bool = False) -> str:
-    dashes = ' stroke-dasharray="5 4"' * dashed
+    dashes = ' stroke-dasharray="5 4"' if dashed else ""
     return f'<path d="{data}" fill="none" stroke="{colour}" stroke-width="{width:g}" stroke-linecap="round"{dashes}/>'
 
 
 def dots(x: Any, y: Any, colour: str, size: float) -> str:
-    return stroke(
-        "".join(f"M{a:.1f} {b:.1f}h0" for a, b in zip(np.ravel(x), np.ravel(y)) if a == a and b == b), colour, size
-    )
+    placed = ((a, b) for a, b in zip(np.ravel(x), np.ravel(y)) if not (math.isnan(a) or math.isnan(b)))
+    return stroke("".join(f"M{a:.1f} {b:.1f}h0" for a, b in placed), colour, size)
 
 
 def label(x: float, y: float, text: str, anchor: str = "start") -> str:

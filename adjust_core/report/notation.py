@@ -30,8 +30,9 @@ def sexagesimal(degrees: float, decimals: int = 1) -> str:
     ('13°00′00.0″', '−0°30′00″')
     """
     minutes, seconds = divmod(round(abs(degrees) * 3600, decimals), 60)
-    width = 2 + (decimals + 1) * bool(decimals)
-    return f"{'−' * (degrees < 0)}{minutes // 60:.0f}°{minutes % 60:02.0f}′{seconds:0{width}.{decimals}f}″"
+    width = 3 + decimals if decimals else 2
+    sign = "−" if degrees < 0 else ""
+    return f"{sign}{minutes // 60:.0f}°{minutes % 60:02.0f}′{seconds:0{width}.{decimals}f}″"
 
 
 @dataclass(frozen=True)
@@ -47,17 +48,21 @@ class Notation:
         >>> Notation(foot=0.3048).words("It stood 30 ± 3 mm off, against 2 mm + 2 ppm.")
         'It stood 0.098 ± 0.010 ft off, against 2 mm + 2 ppm.'
         """
-        foot = self.foot or 1.0
+        if not self.foot:
+            return text
+        foot = self.foot
 
         def in_feet(match: re.Match[str]) -> str:
             return " ± ".join(f"{float(each) * units.MM / foot:.3f}" for each in match.groups() if each) + " ft"
 
-        return _MILLIMETRES.sub(in_feet, text) if self.foot else text
+        return _MILLIMETRES.sub(in_feet, text)
 
     def label(self, column: Column) -> str:
         label = column.label.replace("(mm)", "(ft)") if self.foot else column.label
-        is_rough = column.decimals < 2
-        return label.replace(" (°)", " (gon)" if self.in_gon else " (°)" * is_rough)
+        if self.in_gon:
+            return label.replace(" (°)", " (gon)")
+        # A fine angle is written in degrees, minutes and seconds, which carry their own signs.
+        return label.replace(" (°)", "") if column.decimals > 1 else label
 
     def cells(self, table: Table, name: str, column: Column) -> list[str]:
         others = (table.cells(each) if each in table else [None] * len(table) for each in ("unit", "value_unit"))

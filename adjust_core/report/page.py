@@ -15,7 +15,7 @@ from ..common.log import Finding
 from ..common.options import options_of
 from ..common.table import Table
 from ..common.version import __version__
-from ..results.columns import describe
+from ..results.columns import Column, describe
 from .notation import Notation
 
 MOST_ROWS = 300
@@ -67,10 +67,12 @@ class Page:
 
     def verdict(self, lines: Iterable[str], attention: bool = False) -> None:
         paragraphs = "".join(f"<p>{escape(self.notation.words(line))}</p>" for line in lines)
-        self.parts.append(f'<div class="verdict{" attention" * attention}">{paragraphs}</div>')
+        classes = "verdict attention" if attention else "verdict"
+        self.parts.append(f'<div class="{classes}">{paragraphs}</div>')
 
     def section(self, title: str, text: str = "") -> None:
-        self._contents_at = self._contents_at if self.sections else len(self.parts)
+        if not self.sections:
+            self._contents_at = len(self.parts)
         self.sections.append(title)
         self.parts.append(f'<h2 id="s{len(self.sections)}">{escape(title)}</h2>')
         self.text(text)
@@ -87,7 +89,7 @@ class Page:
             self.parts.append(f'<p class="quiet">{escape(text)}</p>')
 
     def items(self, lines: Sequence[str], most: int = 40) -> None:
-        shown = [*lines[:most], *[f"... and {len(lines) - most} more."] * (len(lines) > most)]
+        shown = [*lines[:most], f"... and {len(lines) - most} more."] if len(lines) > most else lines
         self.parts.append(f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in shown)}</ul>")
 
     def facts(self, facts: Mapping[str, Any]) -> None:
@@ -99,7 +101,7 @@ class Page:
         self.parts.append(f'<table class="facts">{"".join(rows)}</table>')
 
     def figure(self, svg: str, caption: str, half: bool = False) -> None:
-        kind = ' class="half"' * half
+        kind = ' class="half"' if half else ""
         self.parts.append(f"<figure{kind}>{svg}<figcaption>{escape(caption)}</figcaption></figure>")
 
     def table(
@@ -120,12 +122,10 @@ class Page:
         """
         rows = np.arange(len(table))
         if len(rows) > most:
-            rows = (
-                rows[:most] if badness is None else np.argsort(-np.nan_to_num(badness, nan=-1.0), kind="stable")[:most]
-            )
-            self.text(
-                f"Cut to {most} of {len(table):,} rows{': ' * bool(worst)}{worst}. The output tables hold them all."
-            )
+            if badness is not None:
+                rows = np.argsort(-np.nan_to_num(badness, nan=-1.0), kind="stable")
+            rows, which = rows[:most], f": {worst}" if worst else ""
+            self.text(f"Cut to {most} of {len(table):,} rows{which}. The output tables hold them all.")
         part = table.take(rows)
         names = [
             name
@@ -139,10 +139,7 @@ class Page:
                 label=(labels or {}).get(name, column.label), decimals=(decimals or {}).get(name, column.decimals)
             )
             cells = self.notation.cells(part, name, column)
-            longest = max(map(len, cells))
-            kind = (
-                "n" if column.type is not str else "s" if longest <= SHORT_TEXT else "l" if longest > LONG_TEXT else "t"
-            )
+            kind = _style_of(column, cells)
             head.append(f'<th class="{kind}">{escape(self.notation.label(column))}</th>')
             columns.append([f'<td class="{kind}">{escape(cell)}</td>' for cell in cells])
         body = "\n".join(_rows(part, names, columns))
@@ -180,6 +177,14 @@ class Page:
         )
 
 
+def _style_of(column: Column, cells: list[str]) -> str:
+    """The class in the style sheet: of numbers, or of short, long or other text."""
+    if column.type is not str:
+        return "n"
+    longest = max(map(len, cells))
+    return "s" if longest <= SHORT_TEXT else "l" if longest > LONG_TEXT else "t"
+
+
 def _heading_row(heading: str, columns: int) -> str:
     return f'<tr class="part"><th colspan="{columns}">{escape(heading)}</th></tr>'
 
@@ -192,7 +197,7 @@ def _rows(table: Table, names: list[str], columns: list[list[str]]) -> Iterator[
             yield _heading_row(part, len(columns))
         remark = "; ".join(str(row[name]) for name in _REMARKS if name in names and row[name])
         fails = any(row.get(name) in failing for name, failing in _FAILING.items() if name in names)
-        classes = " ".join(["fails"] * fails + ["above"] * bool(remark))
+        classes = " ".join(name for name, applies in (("fails", fails), ("above", remark)) if applies)
         yield (f'<tr class="{classes}">' if classes else "<tr>") + f"{''.join(cells)}</tr>"
         if remark:
             yield f'<tr class="remark"><td {across}>{escape(remark)}</td></tr>'

@@ -117,7 +117,5 @@ class Sketch:
 
     @property
     def caption(self) -> str:
-        return (
-            "North is up. Triangles are control or datum points."
-            + " Only a sample of the lines and ellipses is drawn." * self.thinned
-        )
+        caption = "North is up. Triangles are control or datum points."
+        return f"{caption} Only a sample of the lines and ellipses is drawn." if self.thinned else caption

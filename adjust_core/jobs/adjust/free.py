@@ -77,7 +77,7 @@ def free_adjustment(solution: Solution, adjusted: AdjustedPoints, log: Log) -> F
     ratio = np.fmax(*ratios.T)
     east, north = np.einsum("nij,nj->in", adjusted.mapped.directions[listed], shift[:, :2])
     roles = np.where(given.checked[listed], "check", ROLES[role]).astype(object)
-    fits = [None if each != each else int(each <= 1) for each in ratio.tolist()]
+    fits = [None if np.isnan(each) else int(each <= 1) for each in ratio.tolist()]
     table = Table(
         dict(zip(COLUMNS, (given.ids[listed], roles, east / MM, north / MM, shift[:, 2] / MM, ratio, fits))), "control"
     )
@@ -162,9 +162,9 @@ def _tested(free: Solution, points: np.ndarray, given: np.ndarray) -> tuple[np.n
     network, columns = free.network, free.problem.linearisation.columns[points]
     compared = (given & network.observed)[points]
     shift = np.where(compared[:, [0, 0, 1]], free.state.geometry.shift_from(free.problem.reference)[points], np.nan)
-    # A small redundancy must not make the test stricter than the sigmas do.
-    factor = max(free.outcome.global_test.sigma0 or 1.0, 1.0) ** 2
-    covariance = factor * free.covariance(*np.broadcast_arrays(columns[:, :, None], columns[:, None, :]))
+    covariance = _variance_factor(free) * free.covariance(
+        *np.broadcast_arrays(columns[:, :, None], columns[:, None, :])
+    )
     covariance += (np.nan_to_num(network.points.sigma[points]) ** 2 + LEAST_VARIANCE)[:, :, None] * np.eye(3)
     ratios = np.zeros((len(points), 2))
     for column, axes in enumerate((slice(0, 2), slice(2, 3))):
@@ -174,17 +174,27 @@ def _tested(free: Solution, points: np.ndarray, given: np.ndarray) -> tuple[np.n
     return shift, np.where(compared, ratios, np.nan)
 
 
+def _variance_factor(free: Solution) -> float:
+    """Never below 1: a small redundancy must not make a test stricter than the sigmas do."""
+    sigma0 = free.outcome.global_test.sigma0
+    return 1.0 if sigma0 is None else max(sigma0, 1.0) ** 2
+
+
 def _to_leave_out(ratios: np.ndarray) -> tuple[int, int] | None:
     """The point that fails worst drags the others along, as long as enough of them remain to outvote it."""
     if not ratios.size:
         return None
-    ratios = ratios * ((ratios > 0).sum(axis=0) > 2)
+    can_outvote = (ratios > 0).sum(axis=0) > 2
+    ratios = np.where(can_outvote, ratios, 0.0)
     point, column = np.unravel_index(ratios.argmax(), ratios.shape)
     return (int(point), int(column)) if ratios[point, column] > 1 else None
 
 
 def _implied(free: Solution, datum: np.ndarray, control: np.ndarray) -> tuple[float | None, float | None, float, float]:
-    """A scale fails all distant control alike, so where that is so, all of it counts."""
+    """The scale and the rotation that take the survey onto the control, and their standard deviations.
+
+    A scale fails all distant control alike, so where more than a third was left out of the fit, all of it counts.
+    """
     network, observations = free.network, free.network.observations
     fitted = datum if 3 * (control & ~datum).sum() <= control.sum() else control
     points = np.flatnonzero(fitted & network.observed[:, 0])
@@ -208,7 +218,7 @@ def _sd_of_fit(free: Solution, points: np.ndarray, places: np.ndarray) -> tuple[
     weights = np.stack([arms, arms[:, ::-1] * [1, -1]], axis=2) / (arms**2).sum()
     sums = np.zeros((normals.factor.tree.count, 2))
     sums[columns[columns >= 0]] = weights[columns >= 0]
-    of_survey = (sums * normals.solve(sums)).sum(axis=0) * max(free.outcome.global_test.sigma0 or 1.0, 1.0) ** 2
+    of_survey = (sums * normals.solve(sums)).sum(axis=0) * _variance_factor(free)
     of_control = ((weights * np.nan_to_num(free.network.points.sigma[points, :2, None])) ** 2).sum(axis=(0, 1))
     scale, rotation = np.sqrt(np.abs(of_survey) + of_control).tolist()
     return scale, rotation

@@ -34,13 +34,20 @@ def _relative(result: Adjusted) -> Iterator[Tested]:
         return
     which = counted(int(tested.sum()), "observed pair" if result._pairs is None else "chosen pair")
     worst, failing = int(np.nanargmax(ratio)), int((ratio[tested] > 1).sum())
-    outcome = f"{failing} fail{'s' * (failing == 1)}" if failing else "all pass"
     closest = f"{ids[lines.first[worst]]} – {ids[lines.second[worst]]} takes {ratio[worst]:.0%} of what is allowed"
     unplaced, held = int((~tested & ~lines.held).sum()), int(lines.held.sum())
-    untested = f" {counted(unplaced, 'pair')} had no positions." * bool(unplaced)
-    untested += f" Not tested, since both ends are held: {counted(held, 'pair')}." * bool(held)
-    caveat = " That rests on the given sigmas alone." * (not result.dof)
-    yield Tested(not (failing or unplaced), f"{against} for {which}: {outcome}. {closest}.{untested}{caveat}")
+    words = f"{against} for {which}: {_outcome(failing)}. {closest}."
+    if unplaced:
+        words += f" {counted(unplaced, 'pair')} had no positions."
+    if held:
+        words += f" Not tested, since both ends are held: {counted(held, 'pair')}."
+    if not result.dof:
+        words += " That rests on the given sigmas alone."
+    yield Tested(not (failing or unplaced), words)
+
+
+def _outcome(failing: int) -> str:
+    return {0: "all pass", 1: "1 fails"}.get(failing, f"{failing} fail")
 
 
 def _levelling(result: Adjusted) -> Iterator[Tested]:
@@ -51,11 +58,9 @@ def _levelling(result: Adjusted) -> Iterator[Tested]:
     failing = sum(not row["passes"] for row in tested)
     against = f"{result.settings.levelling_tolerance} per √km"
     if tested:
-        outcome = f"{failing} fail{'s' * (failing == 1)}" if failing else "all pass"
-        without = f", without the {counted(result.outliers, 'outlier')}" * bool(result.outliers)
-        yield Tested(
-            not failing, f"{counted(len(tested), 'levelling closure')} tested against {against}{without}: {outcome}."
-        )
+        which = counted(len(tested), "levelling closure")
+        without = f", without the {counted(result.outliers, 'outlier')}" if result.outliers else ""
+        yield Tested(not failing, f"{which} tested against {against}{without}: {_outcome(failing)}.")
     if len(tested) < len(rows) or not rows:
         reason = f"{counted(len(rows) - len(tested), 'closure')} with no length" if rows else "it has no closure"
         yield Tested(False, f"Levelling was not tested against {against}: {reason}.")

@@ -29,6 +29,7 @@ class Closure(NamedTuple):
 
 
 def added(terms: Iterable[tuple[float, Sum]]) -> Sum:
+    """The sum of each (factor, sum), without the rows that cancel."""
     total: Sum = {}
     for factor, own in terms:
         for row, coefficient in own.items():
@@ -41,6 +42,7 @@ def mean(rows: Sequence[int], signs: np.ndarray | None = None) -> Sum:
 
 
 def grouped(rows: np.ndarray, *keys: np.ndarray) -> dict[tuple[int, ...], list[int]]:
+    """The `rows` by their values in the columns `keys`."""
     groups: dict[tuple[int, ...], list[int]] = {}
     for row, *key in zip(rows.tolist(), *(each[rows].tolist() for each in keys)):
         groups.setdefault(tuple(key), []).append(row)

@@ -24,7 +24,10 @@ from .traverses import Traverses
 COLUMNS = ("kind", "points", "length", "misclosure", "tolerance", "unit", "ratio", "passes")
 # Beyond so many observations the closures would take far longer than the adjustment.
 CLOSURES_UP_TO = 50_000
+# Keeps the covariance of a closure of held values invertible.
 NO_VARIANCE = 1e-24
+# In metres. A smaller misclosure is rounding, and has no ratio 1 : N.
+NO_MISCLOSURE = 1e-6
 THERE_AND_BACK, FACES = "forward against back", "face against face"
 
 
@@ -121,7 +124,15 @@ def _shape(points: list[int]) -> str:
     return "loop" if points[0] == points[-1] else "line"
 
 
+def _limit_towards(misclosure: np.ndarray, covariance: np.ndarray, critical: float) -> float:
+    """How far a closure may miss in the direction in which it does. `critical` is the χ² for its components."""
+    identity = np.eye(len(misclosure))
+    towards = misclosure / np.linalg.norm(misclosure) if misclosure.any() else identity[0]
+    return float(np.sqrt(critical / (towards @ np.linalg.solve(covariance + NO_VARIANCE * identity, towards))))
+
+
 def _tested(solution: Solution, closures: list[Closure], length_unit: float) -> Iterator[dict[str, Any]]:
+    """The table's row for each closure."""
     network, fit = solution.network, solution.outcome.fit
     sums = [own for closure in closures for own in closure.sums]
     entries = [value for own in sums for value in own.values()], [row for own in sums for row in own]
@@ -136,17 +147,13 @@ def _tested(solution: Solution, closures: list[Closure], length_unit: float) -> 
         own = misclosures[first : first + size]
         covariance = np.array([[bands[abs(i - j)][first + min(i, j)] for j in range(size)] for i in range(size)])
         first, misclosure = first + size, float(own[0] if size == 1 else np.linalg.norm(own))
-        # The limit in the direction in which it misses.
-        towards = own / np.linalg.norm(own) if own.any() else np.eye(size)[0]
-        tolerance = float(
-            np.sqrt(critical[size - 1] / (towards @ np.linalg.solve(covariance + NO_VARIANCE * np.eye(size), towards)))
-        )
+        tolerance = _limit_towards(own, covariance, critical[size - 1])
         if per_root_km and "levelling" in closure.kind:
             tolerance = per_root_km * (closure.length / 1000) ** 0.5
         unit = (
             units.SMALL[network.observations.unit[next(iter(closure.sums[0]))]] if closure.angular else units.CODE["mm"]
         )
-        has_ratio = closure.kind.startswith(("traverse, linear", "GNSS")) and abs(misclosure) > 1e-6
+        has_ratio = closure.kind.startswith(("traverse, linear", "GNSS")) and abs(misclosure) > NO_MISCLOSURE
         yield {
             "kind": closure.kind,
             "points": _route(network.points.ids[list(closure.points)].tolist()),

@@ -84,6 +84,7 @@ class Traverses:
                 yield from self._of(points, [each or {} for each in turns])
 
     def _of(self, points: list[int], turns: list[Sum]) -> Iterator[Closure]:
+        """The closures of one traverse. `turns` are the angles at the points between its ends."""
         is_ring = points[0] == points[-1]
         opening = {} if is_ring else self._angle(points[0], NORTH, points[1])
         closing = self._angle(points[-1], points[-2], points[1] if is_ring else NORTH)
@@ -96,7 +97,8 @@ class Traverses:
             total = added((1, each) for each in (*angles, closing))
             yield Closure("traverse, angular", points, [total], lengths.sum(), angular=True)
             # As by hand: the angles are balanced before the legs are summed.
-            share = 1 / (len(turns) + 1 + (not is_ring))
+            stations = len(points) - 1 if is_ring else len(points)
+            share = 1 / stations
             angles = [
                 added([(1, each), (-share, total)]) if place or not is_ring else each
                 for place, each in enumerate(angles)
@@ -109,4 +111,5 @@ class Traverses:
         # With no azimuth at either end, only the length of the chord is checked.
         axes = np.eye(2) if opening is not None else remaining[:1] / np.linalg.norm(remaining[0])
         sums = [added([*zip(swing @ axis, angles), *zip(along @ axis, own_lengths)]) for axis in axes]
-        yield Closure("traverse, linear" + ", in length only" * (opening is None), points, sums, lengths.sum())
+        kind = "traverse, linear, in length only" if opening is None else "traverse, linear"
+        yield Closure(kind, points, sums, lengths.sum())

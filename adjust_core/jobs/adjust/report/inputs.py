@@ -35,7 +35,7 @@ def add_inputs(page: Page, result: Adjusted) -> None:
     page.subsection("Instruments and sigmas", "As given, before any reweighting.")
     page.facts(_instruments(result))
     page.subsection("Network and settings")
-    always = _ALWAYS_STATED + ("refraction",) * (earth.curved and "zenith" in types)
+    always = (*_ALWAYS_STATED, "refraction") if earth.curved and "zenith" in types else _ALWAYS_STATED
     page.facts(
         {
             "Points": ", ".join(f"{count:,} {role}" for role, count in roles.items()),
@@ -72,4 +72,5 @@ def _instruments(result: Adjusted) -> dict[str, str]:
 
 
 def _sigma(model: Settings, name: str) -> str:
-    return f"{name[6:].replace('_', ' ')} {getattr(model, name)}{' per √km' * (name == 'sigma_levelling')}"
+    words = f"{name.removeprefix('sigma_').replace('_', ' ')} {getattr(model, name)}"
+    return f"{words} per √km" if name == "sigma_levelling" else words

@@ -107,7 +107,7 @@ def add_all_observations(page: Page, result: Adjusted) -> None:
             "part": [titles[each] for each in setups.of[order]],
             "ht": np.where(sloping, residuals["ht"][order], np.nan),
         }
-        faces = ["face"] * bool((observations.face == 2).any())
+        faces = ["face"] if (observations.face == 2).any() else []
         _list(page, residuals.take(order), own, ("part", "backsight", "target", *faces, "ht", "type"))
     for name, title in (
         ("levelling", "Levelling"),
@@ -118,7 +118,8 @@ def add_all_observations(page: Page, result: Adjusted) -> None:
             page.subsection(title)
             table = residuals.take(rows)
             heights = [each for each in ("hi", "ht") if name == "gnss" and table[each].any()]
-            _list(page, table, {}, ("station", "target", "length_km", *heights, *["type"] * (name != "levelling")))
+            types = [] if name == "levelling" else ["type"]
+            _list(page, table, {}, ("station", "target", "length_km", *heights, *types))
 
 
 def _with_sigmas_as_used(result: Adjusted) -> Table:

@@ -34,37 +34,46 @@ def add_coordinates(page: Page, adjusted: AdjustedPoints) -> None:
     points, (in_plan, in_height) = adjusted.table, adjusted.observed.any(axis=0)
     factor = "a priori" if adjusted.dof is None else "a posteriori"
     page.section("Coordinates", f"Standard deviations are one sigma, with the {factor} variance factor.")
-    differs = (points["role"] != points["role_h"])[adjusted.observed[:, 1]].any()
-    roles = ["role", *["role_h"] * bool(differs)] if in_plan else ["role_h"]
-    axes = [*"en" * bool(in_plan), *"h" * bool(in_height)]
-    columns = ["id", *roles, *axes, *(f"sd_{axis}" for axis in axes), "trust"]
-    columns += ["doubt"] if "doubt" in points and np.nan_to_num(points["doubt"]).any() else []
-    cut = np.fmax(points["semi_major"], points["sd_h"]), MOST_POINTS, "the least precise points"
+    axes = [axis for axis, observed in zip("enh", (in_plan, in_plan, in_height)) if observed]
+    columns = ["id", *_role_columns(adjusted), *axes, *(f"sd_{axis}" for axis in axes), "trust"]
+    if "doubt" in points and np.nan_to_num(points["doubt"]).any():
+        columns.append("doubt")
+    labels, decimals = {**_SHORT, "h": f"h ({unit_name(adjusted.mapped.height_unit)})"}, {}
+    if adjusted.geographic:
+        labels, decimals = {**labels, **_GEOGRAPHIC}, dict.fromkeys("en", 9)
     known = np.flatnonzero(np.isfinite(points["e"]) | np.isfinite(points["h"]))
-    page.table(
-        points.take(known),
-        columns,
-        cut[0][known],
-        *cut[1:],
-        dict.fromkeys("en", 9) if adjusted.geographic else None,
-        {
-            **_SHORT,
-            "h": f"h ({unit_name(adjusted.mapped.height_unit)})",
-            **(_GEOGRAPHIC if adjusted.geographic else {}),
-        },
-    )
-    if not in_plan:
-        return
+    _add_points(page, points.take(known), columns, labels, decimals)
+    if in_plan:
+        _add_ellipses(page, adjusted)
+
+
+def _role_columns(adjusted: AdjustedPoints) -> list[str]:
+    """The role of the height has a column of its own only where it differs."""
+    if not adjusted.observed[:, 0].any():
+        return ["role_h"]
+    differs = (adjusted.table["role"] != adjusted.table["role_h"])[adjusted.observed[:, 1]].any()
+    return ["role", "role_h"] if differs else ["role"]
+
+
+def _add_points(
+    page: Page, points: Table, columns: list[str], labels: dict[str, str], decimals: dict[str, int] | None = None
+) -> None:
+    badness = np.fmax(points["semi_major"], points["sd_h"])
+    page.table(points, columns, badness, MOST_POINTS, "the least precise points", decimals, labels)
+
+
+def _add_ellipses(page: Page, adjusted: AdjustedPoints) -> None:
+    points = adjusted.table
     page.subsection(
         "Ellipses, circles and grid factors" if np.isfinite(points["scale_factor"]).any() else "Ellipses and circles",
         f"Ellipses are {adjusted.settings.confidence * 100:g}% regions, with their bearings from grid north. The "
-        "circle is "
-        "the 95% one of FGDC and ICSM; the local accuracy is its median to the points that are directly observed.",
+        "circle is the 95% one of FGDC and ICSM; the local accuracy is its median to the points that are directly "
+        "observed.",
     )
     accuracies = ("id", "semi_major", "semi_minor", "bearing", "circle", "local_accuracy")
     placed = np.flatnonzero(adjusted.observed[:, 0])
     columns = [*accuracies, "scale_factor", "combined_factor", "convergence"]
-    page.table(points.take(placed), columns, cut[0][placed], *cut[1:], labels=_SHORT)
+    _add_points(page, points.take(placed), columns, _SHORT)
 
 
 def add_lines(page: Page, result: Adjusted) -> None:
@@ -84,8 +93,12 @@ def add_lines(page: Page, result: Adjusted) -> None:
         + (f" It is tested against {tolerance.words}." if tolerance else ""),
     )
     has_grid = np.isfinite(adjusted.factors.scale).any()
-    columns = ["station", "target", "azimuth", "distance", *["grid_distance"] * bool(has_grid)]
-    columns += ["height_diff"] * bool(adjusted.observed[:, 1].any()) + ["semi_major", "allowed", "passes"]
+    columns = ["station", "target", "azimuth", "distance"]
+    if has_grid:
+        columns.append("grid_distance")
+    if adjusted.observed[:, 1].any():
+        columns.append("height_diff")
+    columns += ["semi_major", "allowed", "passes"]
     labels = {
         "station": "From",
         "target": "To",

@@ -24,15 +24,14 @@ def add_control(page: Page, result: Adjusted) -> None:
     page.section(
         "Control",
         "The same observations were adjusted with no point held, and then shifted and, where they allow it, turned "
-        "onto "
-        "the control. A shift is that result less the given coordinate. A point with no figures only gave a direction.",
+        "onto the control. A shift is that result less the given coordinate. A point with no figures only gave a "
+        "direction.",
     )
     page.facts(
         {
             "sigma0, free": _sigma0(free.sigma0, free.dof),
             "sigma0, with the control": _sigma0(result.sigma0, result.dof),
-            "Scale that the control implies": free.scale
-            and f"{(free.scale - 1) * 1e6:+.1f} ± {free.sd_scale * 1e6:.1f} ppm on the survey's lengths",
+            "Scale that the control implies": _scale(free),
             "Rotation that it implies": _rotation(free, page.notation.in_gon),
             "Left out of the fit": listing(list(free.unfitted), 20),
         }
@@ -56,6 +55,12 @@ def control_in_words(result: Adjusted) -> list[str]:
 
 def _sigma0(sigma0: float | None, dof: int) -> str:
     return "no redundancy" if sigma0 is None else f"{sigma0:.3f}, from {counted(dof, 'degree')} of freedom"
+
+
+def _scale(free: FreeAdjustment) -> str | None:
+    if free.scale is None:
+        return None
+    return f"{(free.scale - 1) * 1e6:+.1f} ± {free.sd_scale * 1e6:.1f} ppm on the survey's lengths"
 
 
 def _rotation(free: FreeAdjustment, in_gon: bool) -> str | None:

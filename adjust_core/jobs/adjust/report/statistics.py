@@ -12,6 +12,9 @@ from ....report.page import Page
 from ....report.palette import BLUE, INK, SERIES, STATUS
 from ..adjusted import Adjusted
 
+# One gross error would otherwise squeeze all other residuals onto the axis.
+LARGEST_DRAWN = 20
+
 
 def add_residual_charts(page: Page, outcome: Outcome) -> None:
     tests, status, critical = outcome.fit.tests, outcome.status, outcome.rules.critical
@@ -34,9 +37,17 @@ def add_residual_charts(page: Page, outcome: Outcome) -> None:
     for name in ("ok", "suspect", "outlier"):
         rows = np.flatnonzero(shown & (status == name))
         if len(rows):
-            plot.add("dots", rows + 1, tested[rows].clip(-20, 20), BLUE if name == "ok" else STATUS[name][0], name)
-    clipped = " Values beyond ±20 are drawn at ±20." * bool((np.abs(tested[shown]) > 20).any())
-    page.figure(plot.svg(), f"The dashed lines are the test's limit, ±{critical:.2f}.{clipped}", half=True)
+            plot.add(
+                "dots",
+                rows + 1,
+                tested[rows].clip(-LARGEST_DRAWN, LARGEST_DRAWN),
+                BLUE if name == "ok" else STATUS[name][0],
+                name,
+            )
+    caption = f"The dashed lines are the test's limit, ±{critical:.2f}."
+    if (np.abs(tested[shown]) > LARGEST_DRAWN).any():
+        caption += f" Values beyond ±{LARGEST_DRAWN} are drawn at ±{LARGEST_DRAWN}."
+    page.figure(plot.svg(), caption, half=True)
 
 
 def add_robust_charts(page: Page, outcome: Outcome) -> None:

@@ -17,19 +17,10 @@ from .statistics import add_statistics
 
 
 def adjustment_report(result: Adjusted) -> str:
-    settings, outcome = result.settings, result._solution.outcome
+    settings = result.settings
     page = Page("Network adjustment", _notation(result), " · ".join(filter(None, (settings.job, settings.client))))
     _add_title_block(page, result)
-    said, tests = leading(result), tolerance_tests(result)
-    proofs = [
-        (0 in result.control.cells("fits"), control_in_words(result)),
-        (0 in result.closures.cells("passes"), closures_in_words(result)),
-    ]
-    failed, passed = ([line for fails, own in proofs if fails == wanted for line in own] for wanted in (True, False))
-    failing = [outcome.global_test.too_large, said, "suspect" in outcome.status.tolist(), proofs[0][0]]
-    lines = [*said, *failed, *verdict(result)[len(said) :], *passed]
-    page.verdict(lines, any(failing) or not result.dof or not all(each.passes for each in tests))
-    page.warnings(each for each in result.findings if not any(each.message.startswith(line) for line in said))
+    _add_verdict_and_warnings(page, result)
     add_causes(page, result)
     add_exclusions(page, result)
     add_control(page, result)
@@ -39,6 +30,26 @@ def adjustment_report(result: Adjusted) -> str:
     page.section("Signature", "I have read this report with its warnings, and it describes the survey that I made.")
     page.signature([f"Surveyor: {settings.surveyor}".strip(), "Place and date", "Signature"])
     return page.html()
+
+
+def _add_verdict_and_warnings(page: Page, result: Adjusted) -> None:
+    """What is wrong comes first, and what passed comes last. A warning that the verdict has is not repeated."""
+    outcome, said = result._solution.outcome, leading(result)
+    control_fails, closures_fail = 0 in result.control.cells("fits"), 0 in result.closures.cells("passes")
+    failed: list[str] = []
+    passed: list[str] = []
+    (failed if control_fails else passed).extend(control_in_words(result))
+    (failed if closures_fail else passed).extend(closures_in_words(result))
+    needs_attention = (
+        bool(said)
+        or outcome.global_test.too_large
+        or "suspect" in outcome.status.tolist()
+        or control_fails
+        or not result.dof
+        or not all(each.passes for each in tolerance_tests(result))
+    )
+    page.verdict([*said, *failed, *verdict(result)[len(said) :], *passed], needs_attention)
+    page.warnings(each for each in result.findings if not any(each.message.startswith(line) for line in said))
 
 
 def add_results(page: Page, result: Adjusted) -> None:
@@ -67,15 +78,18 @@ def _add_title_block(page: Page, result: Adjusted) -> None:
     adjusted = result._adjusted
     crs, (in_plan, in_height) = adjusted.mapped.crs, adjusted.observed.any(axis=0)
     lengths = {"m": "metres", "ft": "international feet", "usft": "US survey feet"}
-    own = [("lengths", adjusted.length_unit), *[("heights", adjusted.mapped.height_unit)] * bool(in_height)]
+    own = [("Lengths", adjusted.length_unit)]
+    if in_height:
+        own.append(("heights", adjusted.mapped.height_unit))
     if abs((observed := adjusted.geometry.earth.length_unit) / adjusted.length_unit - 1) > 1e-9:
         own.append(("observed lengths, hi and ht", observed))
     stated = [f"{what} in {lengths.get(unit_name(size), unit_name(size))}" for what, size in own]
-    stated += [f"angles in {'gon' if page.notation.in_gon else 'degrees'}"] * bool(in_plan)
+    if in_plan:
+        stated.append(f"angles in {'gon' if page.notation.in_gon else 'degrees'}")
     page.facts(
         {
             **{name.capitalize(): getattr(result.settings, name) or "not stated" for name in TITLE_BLOCK},
             "Coordinate system": crs.name if crs else "Local grid" if in_plan else "Heights only",
-            "Units": ", ".join(stated).replace("l", "L", 1),
+            "Units": ", ".join(stated),
         }
     )
