@@ -10,6 +10,8 @@ import numpy as np
 from ..common.arrays import columns_of
 
 MEAN_RADIUS = 6_371_000.0
+# In metres. Ellipsoids whose semi-major axes differ by less count as one.
+SAME_ELLIPSOID = 1.0
 
 
 @dataclass(frozen=True)

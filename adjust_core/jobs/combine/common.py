@@ -13,6 +13,7 @@ from ...common.table import Table
 from ...earth import crs as proj
 from ...earth.base import Earth, Geometry
 from ...earth.ellipsoid import Globe
+from ...earth.geodesy import SAME_ELLIPSOID
 from ...earth.plane import Plane
 from ...earth.transformations import transform
 from ...engine.placing import centre_of
@@ -51,7 +52,9 @@ def in_common_crs(file: NormalEquations, earth: Earth, log: Log) -> NormalEquati
     if np.isnan(xy).all():
         return file
     if not (
-        own.ellipsoid and earth.crs.ellipsoid and abs(own.ellipsoid.semi_major - earth.crs.ellipsoid.semi_major) < 1
+        own.ellipsoid
+        and earth.crs.ellipsoid
+        and abs(own.ellipsoid.semi_major - earth.crs.ellipsoid.semi_major) < SAME_ELLIPSOID
     ):
         raise InputError(
             f"{file.name} is on another ellipsoid than {earth.crs.name}. Adjust all parts on one datum.", "crs"
@@ -77,25 +80,28 @@ def common_points(
         rows, own = np.array([index[name] for name in file.points.ids]), file.points
         has_geoid = np.nan_to_num(own.vertical[:, 0]) != 0
         points.vertical[rows[has_geoid], 0] = own.vertical[has_geoid, 0]
-        for column, axes in enumerate((slice(0, 2), slice(2, 3))) if table is None else ():
-            ours, theirs = _PRECEDENCE[points.role[rows, column]], _PRECEDENCE[own.role[:, column]] * own.has[:, column]
-            apart = np.abs(points.given[rows, axes] - own.given[:, axes]).max(axis=1) * (
-                1 if column else earth.metres_per_unit
-            )
-            clash = own.named((ours == theirs) & (ours >= _PRECEDENCE[WEIGHTED]) & (np.nan_to_num(apart) > SAME_PLACE))
-            if clash:
-                message = (
-                    f"{file.name} has other coordinates for the control point {clash[0]} than an earlier file. "
-                    "Give the control as POINTS."
-                )
-                raise InputError(message, "duplicate-point", clash)
-            take = own.has[:, column] & ((theirs > ours) | ~points.has[rows, column])
-            points.role[rows[take], column] = own.role[take, column]
-            points.given[rows[take], axes], points.sigma[rows[take], axes] = (
-                own.given[take, axes],
-                own.sigma[take, axes],
-            )
+        if table is None:
+            _take_firmer_control(points, rows, file, earth)
     return points
+
+
+def _take_firmer_control(points: Points, rows: np.ndarray, file: NormalEquations, earth: Earth) -> None:
+    """Changes `points`, of which `rows` are the file's. Control of equal rank must agree."""
+    own = file.points
+    for column, (axes, metres) in enumerate(((slice(0, 2), earth.metres_per_unit), (slice(2, 3), 1.0))):
+        ours = _PRECEDENCE[points.role[rows, column]]
+        theirs = _PRECEDENCE[np.where(own.has[:, column], own.role[:, column], NEW)]
+        apart = np.nan_to_num(np.abs(points.given[rows, axes] - own.given[:, axes]).max(axis=1)) * metres
+        if clash := own.named((ours == theirs) & (ours >= _PRECEDENCE[WEIGHTED]) & (apart > SAME_PLACE)):
+            message = (
+                f"{file.name} has other coordinates for the control point {clash[0]} than an earlier file. "
+                "Give the control as POINTS."
+            )
+            raise InputError(message, "duplicate-point", clash)
+        take = own.has[:, column] & ((theirs > ours) | ~points.has[rows, column])
+        points.role[rows[take], column] = own.role[take, column]
+        points.given[rows[take], axes] = own.given[take, axes]
+        points.sigma[rows[take], axes] = own.sigma[take, axes]
 
 
 def geometry_at(earth: Earth, coordinates: np.ndarray, geoid: np.ndarray, origin: np.ndarray | None = None) -> Geometry:

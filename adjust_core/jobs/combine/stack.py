@@ -35,6 +35,8 @@ _MOTIONS = {
     "rotation": (motion.ROTATION,),
     "scale": (motion.SCALE_PLAN,),
 }
+# A point belongs to a singular mode if it moves by this share of the one that moves most.
+MOVES_WITH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,7 @@ class Stack:
         flat = np.where((self.role != NEW)[:, [0, 0, 1]], self.given.flat().coordinates, np.nan)
         waiting = list(self.members)
         while waiting:
-            member = max(
-                waiting,
-                key=lambda each: min(2, np.count_nonzero(~np.isnan(flat[each.rows, 0])))
-                + ("rotation" not in each.file.free) / 2
-                + ("mirror" not in each.file.free) / 4,
-            )
+            member = max(waiting, key=lambda each: _readiness(each, flat))
             waiting = [each for each in waiting if each is not member]
             placed = member.similarity(flat[member.rows]).back(member.own.flat().coordinates)
             flat[member.rows] = np.where(np.isnan(flat[member.rows]), placed, flat[member.rows])
@@ -115,24 +112,11 @@ class Stack:
     def _free_part(self) -> tuple[Part | None, np.ndarray]:
         """The motions that every file leaves open and no control stops, and the points that take them up."""
         members = (self.role == DATUM) & self.observed
-        stopping = [each.file for each in self.members]
-        free: list[int] = []
-        for name, numbers in _MOTIONS.items():
-            # A levelling file says nothing of the plan, and a plan file nothing of the heights.
-            concerned = [
-                file
-                for file in stopping
-                if name == "tilt" or (file.columns[:, 2 if name == "shift_h" else 0] >= 0).any()
-            ]
-            free += numbers if concerned and all(name in file.free for file in concerned) else ()
-        every = np.arange(len(self.points))
-        part = Part(
-            every,
-            self.observed,
-            int(self.observed[:, 0].argmax()),
-            "rotation" not in set.intersection(*(set(f.free) for f in stopping)),
-            np.eye(8)[:, np.array(free, int)],
-        )
+        files = [each.file for each in self.members]
+        free = _open_motions(files)
+        has_north = not all("rotation" in file.free for file in files)
+        every, anchor = np.arange(len(self.points)), int(self.observed[:, 0].argmax())
+        part = Part(every, self.observed, anchor, has_north, np.eye(8)[:, np.array(free, int)])
         moves = part.motions(self.start.flat()) @ part.free
         basis = part.free / np.maximum(np.abs(moves).max(axis=(0, 1), initial=0.0), 1e-9)
         stopped = (self.role == FIXED)[:, [0, 0, 1]] | self.weighted
@@ -208,36 +192,41 @@ class Stack:
         joined = plan[first] & plan[second] & (first != second)
         return EliminationTree(ties, node, None, self.log.tick), np.stack([node[first[joined]], node[second[joined]]])
 
-    def solve(self, settings: Settings) -> Stacked:
-        geometry, iteration = self.start, 0
-        while (iteration := iteration + 1) <= MOST_ITERATIONS:
+    def _normals(self, normal: sparse.csr_matrix, datum: Datum | None) -> Normals:
+        tree = self._tree[0]
+        try:
+            return Normals(tree, tree.pattern.values_of(normal), datum)
+        except Singular as singular:
+            size = np.abs(np.append(singular.modes[:, 0], 0)[self.columns]).max(axis=1)
+            names = self.points.named(size > MOVES_WITH * size.max())
+            message = f"The files do not determine {listing(names)}. They need more points in common, or more control."
+            raise NetworkError(message, "undetermined", names) from None
+
+    def _converged(self) -> tuple[Geometry, Normals, float, int]:
+        """The adjusted coordinates, their normal equations, vᵀPv, and the number of iterations."""
+        geometry = self.start
+        for iteration in range(1, MOST_ITERATIONS + 1):
             self.log.creep()
             normal, right, squares, _ = self._equations(geometry)
             datum = self._datum(geometry)
-            try:
-                normals = Normals(self._tree[0], self._tree[0].pattern.values_of(normal), datum)
-            except Singular as singular:
-                size = np.abs(np.append(singular.modes[:, 0], 0)[self.columns]).max(axis=1)
-                names = self.points.named(size > 1e-4 * size.max())
-                message = (
-                    f"The files do not determine {listing(names)}. They need more points in common, or more control."
-                )
-                raise NetworkError(message, "undetermined", names) from None
+            normals = self._normals(normal, datum)
             correction = normals.solve(right, datum.target if datum else None)
             step = np.append(correction, 0)[self.columns]
             geometry = geometry.moved(step)
             if np.abs(step).max() < TOLERANCE:
-                break
-        else:
-            raise NetworkError(
-                "The combination does not converge. Check that equal ids mean the same points.", "no-convergence"
-            )
-        dof = sum(member.file.count for member in self.members) + int(self.weighted.sum()) - self.count + normals.defect
-        test = GlobalTest.of(
-            squares - 2 * correction @ right + correction @ (normal @ correction), dof, settings.confidence
+                remaining = squares - 2 * correction @ right + correction @ (normal @ correction)
+                return geometry, normals, remaining, iteration
+        raise NetworkError(
+            "The combination does not converge. Check that equal ids mean the same points.", "no-convergence"
         )
-        posterior = test.sigma0 is not None and settings.variance_factor == "a-posteriori"
-        factor = (test.sigma0 or 0.0) ** 2 if posterior else 1.0
+
+    def solve(self, settings: Settings) -> Stacked:
+        geometry, normals, squares, iterations = self._converged()
+        dof = sum(member.file.count for member in self.members) + int(self.weighted.sum()) - self.count + normals.defect
+        test = GlobalTest.of(squares, dof, settings.confidence)
+        factor, precision_dof = 1.0, None
+        if test.sigma0 is not None and settings.variance_factor == "a-posteriori":
+            factor, precision_dof = test.sigma0**2, dof
 
         def covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
             known, values = (first >= 0) & (second >= 0), np.zeros(first.shape)
@@ -262,8 +251,25 @@ class Stack:
             covariance,
             lambda: self._tree[1],
             settings,
-            dof if posterior else None,
+            precision_dof,
         )
         marks = {name for member in self.members for name in member.file.azimuth_marks}
         adjusted = adjusted.without([point for point, name in enumerate(self.points.ids.tolist()) if name in marks])
-        return Stacked(adjusted, test, dof, normals.defect, iteration)
+        return Stacked(adjusted, test, dof, normals.defect, iterations)
+
+
+def _readiness(member: Member, flat: np.ndarray) -> tuple[int, bool, bool]:
+    """Ranks a file for being laid on next: by its points that are placed, then by knowing its north and its hand."""
+    placed = min(2, int(np.count_nonzero(~np.isnan(flat[member.rows, 0]))))
+    return placed, "rotation" not in member.file.free, "mirror" not in member.file.free
+
+
+def _open_motions(files: Sequence[NormalEquations]) -> list[int]:
+    """Those that no file stops. A levelling file says nothing of the plan, and a plan file nothing of the heights."""
+    free: list[int] = []
+    for name, numbers in _MOTIONS.items():
+        axis = 2 if name == "shift_h" else 0
+        concerned = [file for file in files if name == "tilt" or (file.columns[:, axis] >= 0).any()]
+        if concerned and all(name in file.free for file in concerned):
+            free += numbers
+    return free

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from ...common.table import Table
@@ -12,6 +16,8 @@ from ...report.sketch import Sketch
 from .runs import Comparison, Run
 
 _SPREADS = {"sd_e": "sd e", "sd_n": "sd n", "sd_h": "sd h", "sd_orientation": "sd orientation"}
+_DIFFERENCES = ("Δ semi-major", "Δ semi-minor", "Δ sd h", "Δ east", "Δ north", "Δ h")
+MOST_DIFFERENCES = 2000
 
 
 def comparison_report(comparison: Comparison) -> str:
@@ -68,7 +74,7 @@ def comparison_report(comparison: Comparison) -> str:
                 ellipses.centre[:, None]
                 + (ellipses.rings() - ellipses.centre[:, None]) * scale / run.result._adjusted.scale
             )
-            sketch.ellipses(rings, colour, f"{run.label}{', clean' * (run.data == 'clean')}")
+            sketch.ellipses(rings, colour, f"{run.label}, clean" if run.data == "clean" else run.label)
         page.figure(sketch.svg(scale), sketch.caption)
     return page.html()
 
@@ -78,30 +84,27 @@ def _reweightings(page: Page, runs: list[Run]) -> None:
     rows = [{"Method": run.label, **row} for run in runs for row in run.result.groups.rows()]
     page.table(Table.from_rows(rows), ("Method", "group", "redundancy", "factor", "sd_factor", "resulting_sigma"))
     page.section("Confidence regions and solutions", "Each method less its reference, in mm.")
-    rows = []
-    for run in runs:
-        if run.result is not run.reference:
-            regions = [
-                np.subtract(*run.matched("points", ["id"], name)) for name in ("semi_major", "semi_minor", "sd_h")
-            ]
-            for point in np.flatnonzero((run.result._adjusted.columns >= 0).any(axis=1)).tolist():
-                values = (
-                    [None if np.isnan(each[point]) else float(each[point]) for each in (*regions, *run.shifts.T)]
-                    if len(rows) < 2000
-                    else []
-                )
-                titles = ("Δ semi-major", "Δ semi-minor", "Δ sd h", "Δ east", "Δ north", "Δ h")
-                rows += [
-                    {"Method": run.label, "id": run.result.points["id"][point], **dict(zip(titles, values))}
-                ] * bool(values)
-    if rows:
+    differences = (row for run in runs if run.result is not run.reference for row in _differences(run))
+    if rows := list(itertools.islice(differences, MOST_DIFFERENCES)):
         page.table(Table.from_rows(rows))
+
+
+def _differences(run: Run) -> Iterator[dict[str, Any]]:
+    """A row for each adjusted point."""
+    regions = [np.subtract(*run.matched("points", ["id"], name)) for name in ("semi_major", "semi_minor", "sd_h")]
+    columns = *regions, *run.shifts.T
+    for point in np.flatnonzero((run.result._adjusted.columns >= 0).any(axis=1)).tolist():
+        values = [None if np.isnan(each[point]) else float(each[point]) for each in columns]
+        yield {"Method": run.label, "id": run.result.points["id"][point], **dict(zip(_DIFFERENCES, values))}
 
 
 def _figures(page: Page, run: Run, against_clean: bool) -> None:
     if run.result.dof:
         chart = Chart("observation", "residual / sigma")
-        for result, colour, name in [(run.result, RED, "observed"), (run.reference, INK, "clean")][: 1 + against_clean]:
+        drawn = [(run.result, RED, "observed")]
+        if against_clean:
+            drawn.append((run.reference, INK, "clean"))
+        for result, colour, name in drawn:
             table = result.residuals
             chart.add("dots", np.arange(1, len(table) + 1), table["residual"] / table["sigma"], colour, name)
         page.figure(chart.svg(), "Residuals.", half=True)

@@ -76,10 +76,10 @@ def compare(
     runs: list[Run] = []
     methods = list(itertools.product(estimators, reweights))
     for number, (estimator, reweight) in enumerate(methods):
-        label = " + ".join(
-            [ESTIMATORS[estimator]] * (len(estimators) > 1 or len(reweights) == 1)
-            + [REWEIGHTS[reweight]] * (reweights != ["none"])
-        )
+        parts = [ESTIMATORS[estimator]] if len(estimators) > 1 or len(reweights) == 1 else []
+        if reweights != ["none"]:
+            parts.append(REWEIGHTS[reweight])
+        label = " + ".join(parts)
         own = replace(
             settings,
             estimator=estimator,
@@ -129,6 +129,6 @@ def _summary_row(run: Run) -> dict[str, Any]:
     )
     for name, values in series.items():
         values = values[~np.isnan(values)]
-        for figure in ("min", "max", "mean")[name.startswith("shift") :]:
+        for figure in ("max", "mean") if name.startswith("shift") else ("min", "max", "mean"):
             row[f"{figure}_{name}"] = float(getattr(np, figure)(values)) if len(values) else None
     return row
