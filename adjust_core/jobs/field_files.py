@@ -14,10 +14,8 @@ from ..common.words import listing
 from ..formats.survey import Survey
 from ..survey.settings import Settings
 from ..tables.assemble import Tables
-from ..tables.points import holds_latitudes
+from ..tables.points import FEET, holds_latitudes
 from .job_settings import in_job_crs, with_job_settings
-
-_LENGTH_UNITS = {"ft": "foot", "ift": "foot", "usft": "us-foot"}
 
 
 def with_field_files(given: Tables, survey: Survey, settings: Settings, log: Log) -> tuple[Tables, Settings]:
@@ -32,8 +30,8 @@ def with_field_files(given: Tables, survey: Survey, settings: Settings, log: Log
     survey = in_job_crs(survey, settings, log)
     if survey.geocentric and (not has_crs or settings.model == "plane"):
         raise InputError("The files' GNSS vectors are geocentric, and need the ellipsoid model. Set CRS.", "crs")
-    if not has_crs and settings.length_unit == "crs" and survey.length_unit in _LENGTH_UNITS:
-        settings = replace(settings, length_unit=_LENGTH_UNITS[survey.length_unit])
+    if not has_crs and settings.length_unit == "crs" and survey.length_unit in FEET:
+        settings = replace(settings, length_unit=FEET[survey.length_unit])
         log.warn(
             "length-unit",
             f"The instrument worked in {survey.length_unit}, so the results are in it too, and so are coordinates and "

@@ -69,7 +69,8 @@ def for_tables(survey: Survey, settings: Settings, log: Log) -> Survey:
     if survey.settings:
         crs_name = survey.crs or settings.crs
         own = _in_users_units(survey, crs_name, replace(settings, length_unit="crs"), log)
-        unit = " That height is in metres: convert it for a CRS in feet." * ("mean_height" in own and not crs_name)
+        in_metres = "mean_height" in own and not crs_name
+        unit = " That height is in metres: convert it for a CRS in feet." if in_metres else ""
         log.warn("job-settings", f"To repeat the job from these tables, adjust them with {in_words(own)}.{unit}")
     for name, reason in survey.needs.items():
         if not getattr(settings, name):

@@ -13,6 +13,12 @@ from ..common.errors import InputError
 
 HEIGHTS_ONLY = "points with heights only"
 MEANINGS = {"az": ("azimuth", "zenith"), "dh": ("height_diff", "distance")}
+# Fewer values than this show nothing.
+ENOUGH = 3
+# Of zenith angles, more than the first share lie near the horizon. Of azimuths, fewer than the second do.
+LEVEL_ZENITHS, LEVEL_AZIMUTHS = 0.9, 0.6
+# In metres or feet. A levelled rise from one setup is less.
+LONGER_THAN_A_STAFF = 10
 
 
 def settle(name: str, values: np.ndarray, others: Collection[str], table: str) -> str:
@@ -34,9 +40,11 @@ def _az(values: np.ndarray, others: Collection[str]) -> str | None:
         return "azimuth" if "zenith" in others else "zenith"
     # Near the horizon in either face, in gon or in degrees.
     level = (np.abs(values - 95) < 30) | (np.abs(values - 285) < 40)
-    if len(values) >= 3 and level.mean() > 0.9 and ("direction" in others or "slope_distance" in others):
+    if len(values) >= ENOUGH and level.mean() > LEVEL_ZENITHS and ("direction" in others or "slope_distance" in others):
         return "zenith"
-    return "azimuth" if len(values) >= 3 and level.mean() < 0.6 and "slope_distance" not in others else None
+    if len(values) >= ENOUGH and level.mean() < LEVEL_AZIMUTHS and "slope_distance" not in others:
+        return "azimuth"
+    return None
 
 
 def _dh(values: np.ndarray, others: Collection[str]) -> str | None:
@@ -46,4 +54,4 @@ def _dh(values: np.ndarray, others: Collection[str]) -> str | None:
     sighted = "direction" in others or "angle" in others or "height_diff" in others
     if HEIGHTS_ONLY in others and not sighted:
         return "height_diff"
-    return "distance" if sighted and len(values) >= 3 and np.median(values) > 10 else None
+    return "distance" if sighted and len(values) >= ENOUGH and np.median(values) > LONGER_THAN_A_STAFF else None

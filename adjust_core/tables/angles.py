@@ -19,6 +19,8 @@ from .special_sights import with_plumb_sights
 UNIT_CODES = {"gon": units.CODE["gon"], "degrees": units.CODE["deg"], "packed": units.CODE["packed"]}
 # Two faces differ by half a circle, to within the instrument's errors.
 HALF_CIRCLE_WITHIN = 0.01
+# A zenith angle is steep beyond this |cosine|. Elevation angles, taken for zenith angles, are nearly all so.
+STEEP, NEARLY_ALL = 0.9, 0.8
 
 
 def in_radians(draft: Network, unit_of_table: Sequence[str], log: Log) -> Network:
@@ -44,8 +46,8 @@ def in_radians(draft: Network, unit_of_table: Sequence[str], log: Log) -> Networ
     for rows, message in faults:
         draft.complain(log, rows & enabled, "bad-angle", message)
         enabled &= ~rows
-    steep = np.abs(np.cos(value[observations.are(kinds.ZENITH) & enabled])) > 0.9
-    if len(steep) > 2 and steep.mean() > 0.8:
+    steep = np.abs(np.cos(value[observations.are(kinds.ZENITH) & enabled])) > STEEP
+    if len(steep) > 2 and steep.mean() > NEARLY_ALL:
         log.warn(
             "bad-angle", "Nearly all zenith angles point steeply up or down. Check that they are no elevation angles."
         )
@@ -92,7 +94,7 @@ def _faces(observations: Observations, log: Log) -> np.ndarray:
     """The zenith angle of a sight tells its face; else the face column; else a second reading half a circle away."""
     zeniths = np.flatnonzero(observations.are(kinds.ZENITH) & ~np.isnan(observations.value))
     by_sight = np.zeros(observations.sight.max(initial=0) + 1, int)
-    by_sight[observations.sight[zeniths]] = 1 + (observations.value[zeniths] > np.pi)
+    by_sight[observations.sight[zeniths]] = np.where(observations.value[zeniths] > np.pi, 2, 1)
     face = np.where(by_sight[observations.sight] > 0, by_sight[observations.sight], observations.face)
 
     rows = np.flatnonzero(observations.are(kinds.DIRECTION) & observations.enabled & ~np.isnan(observations.value))

@@ -86,7 +86,7 @@ def read_quadrants(cells: Cells, name: str, rows: np.ndarray, settings: Settings
     stated = units.NAME[cells.columns.unit.get(name, units.UNSTATED)]
     unit = {"deg": "degrees", "gon": "gon", "packed": "packed"}.get(stated, settings.angle_unit)
     # The letters say where north is, so this cancels the turn that all bearings get later.
-    turn = 180.0 * (settings.bearings_from == "south")
+    turn = 180.0 if settings.bearings_from == "south" else 0.0
 
     if "quadrant" in cells.columns:
         quadrants = (_QUADRANTS.get(each, each) for each in cells.texts("quadrant"))

@@ -52,7 +52,8 @@ def describe(control: Points, log: Log) -> None:
             (in_plan & ~in_height, " in plan"),
             (in_height & ~in_plan, " in height"),
         ):
-            parts += [f"{ROLES[role]}{where}: {listing(control.named(which), 12)}"] if which.any() else []
+            if which.any():
+                parts.append(f"{ROLES[role]}{where}: {listing(control.named(which), 12)}")
     log.info("control", f"From {control.source.name}, {'; '.join(parts) or 'nothing is held'}.")
 
 

@@ -15,6 +15,7 @@ from ..common.table import Table
 from ..survey import kinds
 from ..survey.corrections import NAMES, ROLE_FIELDS
 from ..survey.network import Network
+from ..survey.observations import Observations
 from ..survey.settings import Settings
 from . import names
 from .cells import FLAGS, Cells, text_of
@@ -77,6 +78,28 @@ def found_again(table: Table, network: Network) -> Table:
     return replace(table, columns=Table.from_rows(rows).columns)
 
 
+def _changed_since(
+    corrections: Corrections, observations: Observations, rows: np.ndarray, now: dict[str, np.ndarray]
+) -> np.ndarray:
+    """For each decision, whether its observation has other ends or another value than the one that was judged.
+
+    `rows` are those observations, and `now` has their IDENTITY. What a correction changed does not count.
+    """
+    cells = corrections.cells
+    other_ends = np.zeros(len(rows), bool)
+    for name in IDENTITY:
+        if name in cells.columns:
+            other_ends |= cells.texts(name) != now[name]
+    described = np.any([cells.texts(name) != "" for name in IDENTITY], axis=0)
+    unit = cells.unit_codes("value_unit")
+    unit = np.where(unit == units.UNSTATED, observations.unit[rows], unit)
+    value = cells.numbers("value").value * np.where(unit == units.UNSTATED, 1.0, units.SIZE[unit])
+    within = np.where(observations.angular[rows], SAME_ANGLE, SAME_LENGTH)
+    other_value = np.abs(value - observations.value[rows]) > within
+    renamed, revalued = np.isin(rows, list(corrections.renamed)), np.isin(rows, list(corrections.revalued))
+    return (other_ends & described & ~renamed) | (other_value & ~revalued)
+
+
 def apply_decisions(network: Network, corrections: Corrections, log: Log) -> Network:
     """What is left once the network stands. A decision is refused if its observation is not the one judged."""
     cells, find = corrections.cells, Finder(network.observations)
@@ -88,18 +111,7 @@ def apply_decisions(network: Network, corrections: Corrections, log: Log) -> Net
     cells.complain(switches & ~found, "stale-decision", f"there is no observation {{cell}} any more. {CURE}", "obs_id")
 
     now = dict(zip(IDENTITY, (kinds.NAME[observations.kind[rows]], *ids[observations.ends[[0, 2, 1]][:, rows]])))
-    changed = np.zeros(len(rows), bool)
-    for name in IDENTITY:
-        changed |= (cells.texts(name) != now[name]) & (name in cells.columns)
-    described = np.any([cells.texts(name) != "" for name in IDENTITY], axis=0)
-    changed &= described & ~np.isin(rows, list(corrections.renamed))
-    unit = cells.unit_codes("value_unit")
-    unit = np.where(unit == units.UNSTATED, observations.unit[rows], unit)
-    value = cells.numbers("value").value * np.where(unit == units.UNSTATED, 1.0, units.SIZE[unit])
-    other_value = np.abs(value - observations.value[rows]) > np.where(
-        observations.angular[rows], SAME_ANGLE, SAME_LENGTH
-    )
-    changed |= other_value & ~np.isin(rows, list(corrections.revalued))
+    changed = _changed_since(corrections, observations, rows, now)
     message = f"the observation {{cell}} has changed since it was judged. {CURE}"
     cells.complain(changed & found & ~needless & ~cells.faulty, "stale-decision", message, "obs_id")
 
@@ -112,10 +124,10 @@ def apply_decisions(network: Network, corrections: Corrections, log: Log) -> Net
     enabled[rows[valid]] = wanted[valid]
     state = np.where(wanted, "restored", "excluded").astype(object)
     for each in valid.tolist():
-        remark = f"{state[each]} in review{': ' * bool(reasons[each])}{reasons[each]}"
+        remark = f"{state[each]} in review: {reasons[each]}" if reasons[each] else f"{state[each]} in review"
         note[rows[each]] = "; ".join(filter(None, [note[rows[each]], remark]))
     for made in corrections.listed:
-        state[made.row] = made.words + " (the input has that already)" * (made.row in corrections.needless)
+        state[made.row] = f"{made.words} (the input has that already)" if needless[made.row] else made.words
     corrections.tell(log)
     log.info(
         "decisions",

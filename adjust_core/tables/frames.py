@@ -14,7 +14,7 @@ from ..common.words import listing
 from ..earth import crs as proj
 from ..earth.base import Earth, choose_earth, unit_name
 from ..earth.crs import Crs
-from ..earth.geodesy import MEAN_RADIUS, WGS84
+from ..earth.geodesy import MEAN_RADIUS, SAME_ELLIPSOID, WGS84
 from ..earth.geoid import GeoidGrid
 from ..earth.transformations import WGS84_CRS, transform, transform_heights
 from ..survey.points import Points
@@ -68,9 +68,10 @@ def read_in_job(
 
 
 def _frame_of_gnss(table: Table, own_crs: str, earth: Earth, settings: Settings, log: Log) -> str:
+    """The CRS in whose frame a table's geocentric coordinates are taken."""
     if not (earth.crs and earth.crs.ellipsoid):
         raise InputError(f"{table.name} holds geocentric coordinates, which need a CRS. Set CRS.", "crs")
-    classical = abs(earth.crs.ellipsoid.semi_major - WGS84.semi_major) > 1
+    classical = abs(earth.crs.ellipsoid.semi_major - WGS84.semi_major) > SAME_ELLIPSOID
     stated = own_crs and (proj.is_geocentric(own_crs) or own_crs != settings.crs)
     frame = own_crs if stated else WGS84_CRS if classical and settings.gnss_frame == "wgs84" else earth.crs.definition
     log.info(
@@ -124,10 +125,10 @@ def _transformed(points: Points, own: Crs, job: Crs, settings: Settings, log: Lo
     if exact:
         log.info("transformation", message)
     else:
-        lacking = f" A better one needs the grid {listing(list(operation.missing_grids))}." * bool(
-            operation.missing_grids
-        )
-        log.warn("transformation", f"{message} The points are no better than that.{lacking}")
+        message += " The points are no better than that."
+        if operation.missing_grids:
+            message += f" A better one needs the grid {listing(list(operation.missing_grids))}."
+        log.warn("transformation", message)
     given[:, 2] = _heights_in_job(points, own, job, lonlat, settings, log)
     return replace(points, given=given)
 

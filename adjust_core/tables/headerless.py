@@ -16,6 +16,8 @@ from . import names
 # The columns of the two coordinates, until their order is known.
 FIRST, SECOND = "$first", "$second"
 TITLES_WITHIN, LONGEST_LINE = 60, 300
+# Half of the first lines must be points, not counting so many that may be titles.
+MOST_TITLES = 4
 _NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+|[0-9]{1,3}(?:,[0-9]{3})+\.[0-9]*)")
 # A name, then a latitude and a longitude with their letters, as in 39 45 15.3 N 105 00 07.4 W.
 _ANGLE = r"""[0-9][0-9°'"′″. :-]*"""
@@ -62,7 +64,7 @@ def from_text(text: str, name: str, columns: str, first_row: int) -> Table | Non
         spaced = separator == "," and any(
             re.search(r"\s-?[0-9]+$", row[0]) and re.match(r"[0-9]+\s", row[1]) for row in start if len(row) > 1
         )
-        if 2 * len(points) >= sum(map(any, start)) - 4 and points and not spaced:
+        if 2 * len(points) >= sum(map(any, start)) - MOST_TITLES and points and not spaced:
             return from_rows(_split(lines, separator), name, columns, first_row, separator)
     return None
 
@@ -117,19 +119,9 @@ def from_rows(rows: Rows, name: str, columns: str = "", first_row: int = 1, sepa
     if separator == " " and in_plan:
         # Spaces do not show an empty cell: one number alone is a height.
         body = [[row[0], "", "", *row[1:]] if _is_number(row[1]) and not _is_number(row[2]) else row for row in body]
-    place = 3 if in_plan or any(_is_number(row[3]) for row in body) else 1
-    # A word in place of the height is the description, unless it may be a mistyped number.
-    has_height = [
-        not row[place] or _is_number(row[place]) or bool(re.fullmatch(r"-?[0-9]+[.,]\S*", row[place])) for row in body
-    ]
-    joint = " " if separator == " " else ", "
-    cells = {
-        "id": [row[0] for row in body],
-        **({FIRST: [row[1] for row in body], SECOND: [row[2] for row in body]} if in_plan else {}),
-        "h": [row[place] * has for row, has in zip(body, has_height)],
-        "description": [joint.join(filter(None, row[place + has :])) for row, has in zip(body, has_height)],
-    }
-    remarks = [f"{name} has no header. It is read as name, {'two coordinates, ' * in_plan}height and description."]
+    cells = _columns(body, in_plan, " " if separator == " " else ", ")
+    figures = "two coordinates, height" if in_plan else "height"
+    remarks = [f"{name} has no header. It is read as name, {figures} and description."]
     if described := [
         row[0] for row, before in zip(body, written) if row[:4] != before[:4] and " " in "".join(row[2:4])
     ]:
@@ -139,6 +131,23 @@ def from_rows(rows: Rows, name: str, columns: str = "", first_row: int = 1, sepa
             f"{name}: {len(skipped)} row(s) of titles or comments passed over, from row {skipped[0] + first_row}."
         )
     return Table(cells, name, [number + first_row for number in numbers], tuple(remarks))
+
+
+def _columns(body: list[list[str]], in_plan: bool, joint: str) -> dict[str, list[str]]:
+    """What follows the height is the description, whose cells `joint` joins."""
+    columns = {"id": [row[0] for row in body]}
+    if in_plan:
+        columns.update({FIRST: [row[1] for row in body], SECOND: [row[2] for row in body]})
+    place = 3 if in_plan or any(_is_number(row[3]) for row in body) else 1
+    heights, descriptions = [], []
+    for row in body:
+        height, *rest = row[place:]
+        # A word in place of the height is the description, unless it may be a mistyped number.
+        if not (_is_number(height) or re.fullmatch(r"-?[0-9]+[.,]\S*", height)):
+            height, rest = "", row[place:]
+        heights.append(height)
+        descriptions.append(joint.join(filter(None, rest)))
+    return {**columns, "h": heights, "description": descriptions}
 
 
 def in_order(table: Table, north_first: bool) -> Table:

@@ -16,7 +16,9 @@ from ..survey.network import Network
 from ..survey.settings import Settings
 from . import names
 from .cells import NULLS, Cells, text_of
+from .passed_on import texts_by_observation
 
+# A smaller sigma of a length was probably meant in metres.
 SMALLEST_LENGTH = 0.03 * units.MM
 NAME = {"instrument": "geraet gerat appareil"}
 _QUANTITIES = {
@@ -37,15 +39,13 @@ _COLUMNS = {
     },
     "ppm": "distance_ppm edm_ppm sigma_ppm",
 }
+_SIGMAS = [f"sigma_{name}" for name in _QUANTITIES]
+_ANGULAR = ("sigma_direction", "sigma_zenith")
 
 
 def with_instruments(network: Network, table: Table | None, log: Log) -> Network:
     observations = network.observations
-    written = np.full(len(observations), "", object)
-    for number, source in enumerate(network.sources):
-        if "instrument" in (columns := names.match_columns(source, NAME)):
-            rows = np.flatnonzero(observations.table == number)
-            written[rows] = Cells(columns, "auto", log).texts("instrument")[observations.row[rows]]
+    written = texts_by_observation(network, "instrument", NAME, log)
     network = replace(network, observations=replace(observations, instrument=written))
     if table is None:
         return network
@@ -71,34 +71,35 @@ def _read_models(table: Table, settings: Settings, log: Log) -> dict[str, Settin
     if columns.rest:
         log.warn(
             "unused-column",
-            f"{table.name}: {listing(columns.rest)} not used. The sigmas are {listing(list(_COLUMNS)[1:-1], 10)}.",
+            f"{table.name}: {listing(columns.rest)} not used. The sigmas are {listing(_SIGMAS, 10)}.",
         )
     cells, models = Cells(columns, settings.decimal_separator, log), {}
     for row, name in enumerate(cells.texts("instrument").tolist()):
-        stated = {column: text for column in list(_COLUMNS)[1:-1] if (text := _typed(cells, column, row))}
+        stated = {column: text for column in _SIGMAS if (text := _typed(cells, column, row))}
         model = replace(settings, **stated)  # type: ignore[arg-type]
         for column in stated:
-            try:
-                size = instrument(model, column, zero="centring" in column or "heights" in column)[0]
-                if column not in ("sigma_direction", "sigma_zenith") and 0 < size < SMALLEST_LENGTH:
-                    log.warn(
-                        "sigma-unit",
-                        f"{table.place(row)}: {stated[column]} is so small that it may be meant in metres. Name its "
-                        "unit.",
-                    )
-            except InputError:
-                example = (
-                    '1 mgon, 3cc or 1"'
-                    if column in ("sigma_direction", "sigma_zenith")
-                    else "1 mm, or 2 mm + 2 ppm for a length"
-                )
-                message = f"'{{cell}}' in {columns.header[column]} is no sigma with its unit. Write it like {example}."
-                cells.complain(np.array([row]), "bad-sigma", message, column)
+            _check_sigma(cells, row, column, model)
         if name.casefold() in models or (stated and not name):
             cells.complain(np.array([row]), "instruments", "each instrument needs a name of its own. Correct it.")
         if not cells.faulty[row] and name:
             models[name.casefold()] = model
     return models
+
+
+def _check_sigma(cells: Cells, row: int, column: str, model: Settings) -> None:
+    try:
+        size = instrument(model, column, zero="centring" in column or "heights" in column)[0]
+    except InputError:
+        example = '1 mgon, 3cc or 1"' if column in _ANGULAR else "1 mm, or 2 mm + 2 ppm for a length"
+        message = f"'{{cell}}' in {cells.columns.header[column]} is no sigma with its unit. Write it like {example}."
+        cells.complain(np.array([row]), "bad-sigma", message, column)
+        return
+    if column not in _ANGULAR and 0 < size < SMALLEST_LENGTH:
+        cells.log.warn(
+            "sigma-unit",
+            f"{cells.table.place(row)}: {getattr(model, column)} is so small that it may be meant in metres. Name its "
+            "unit.",
+        )
 
 
 def _typed(cells: Cells, column: str, row: int) -> str:
@@ -108,7 +109,6 @@ def _typed(cells: Cells, column: str, row: int) -> str:
         return ""
     quantity, unit = units.parse_quantity(text.replace(",", ".")), cells.columns.unit[column]
     if quantity is not None and quantity.unit == units.UNSTATED and not quantity.ppm:
-        angular = column in ("sigma_direction", "sigma_zenith")
-        text += f" {units.NAME[unit] or ('' if angular else 'mm')}"
+        text += f" {units.NAME[unit] or ('' if column in _ANGULAR else 'mm')}"
     ppm = cells.texts("ppm")[row] if column == "sigma_distance" else ""
     return f"{text} + {ppm} ppm" if ppm else text

@@ -28,6 +28,8 @@ SAME_PLACE = 0.0001
 OFF_THE_SURFACE = 30_000.0
 # In metres, and in the units of the coordinates.
 NO_HEIGHT_BELOW, FAR_FROM_ZERO = -3000.0, 50_000.0
+# Points are far from zero if it lies so many times their spread away, and so many units at least.
+SPREADS_AWAY, LEAST_AWAY = 5, 30.0
 _NO_ROLE, _CHECK = -1, len(ROLES)
 _ROLE_CODES = {word: [*ROLES, "check"].index(role) for word, role in names.lookup(names.ROLES).items()}
 FEET = {"ft": "foot", "ift": "foot", "usft": "us-foot"}
@@ -115,7 +117,7 @@ def read_list(
     rows = np.flatnonzero(ids != "")
     rows = rows[_first_of_each(cells, ids[rows], np.hstack([given, roles, sigma, vertical])[rows], rows)]
     passed_on = [
-        *(header for name, header in columns.header.items() if name[:2] in ("si", "ge", "xi", "et")),
+        *(header for name, header in columns.header.items() if name.startswith(("sigma_", "geoid", "xi", "eta"))),
         *columns.rest,
     ]
     extras = {
@@ -145,6 +147,7 @@ def _claim_for_control(columns: names.Columns, log: Log) -> None:
 
 
 def _given(cells: Cells, control: np.ndarray, earth: Earth, settings: Settings) -> np.ndarray:
+    """e and n in the unit of the CRS, and h in metres. `control` marks the rows that are held or weighted."""
     if not earth.geographic and holds_latitudes(cells.table, settings):
         has = f"the CRS is {earth.crs.name}" if earth.crs else "there is no CRS"
         raise InputError(
@@ -262,7 +265,8 @@ def _is_far_from_zero(places: np.ndarray) -> bool:
     """Whether two or more points lie so far from zero, for their spread, that one at zero cannot belong to them."""
     if len(places) < 2:
         return False
-    return bool(np.linalg.norm(places, axis=1).min() > max(5 * np.linalg.norm(np.ptp(places, axis=0)), 30.0))
+    nearest, spread = np.linalg.norm(places, axis=1).min(), np.linalg.norm(np.ptp(places, axis=0))
+    return bool(nearest > max(SPREADS_AWAY * spread, LEAST_AWAY))
 
 
 def _drop_placeholders(given: np.ndarray, new: np.ndarray, log: Log) -> None:

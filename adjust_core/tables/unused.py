@@ -111,14 +111,8 @@ def warn_of_unused_on_observations(
     idle = [name for name, codes in _SERVES.items() if name not in said and not kinds.among(kind, codes).any()]
     idle += [name for name in columns.header if name.startswith("sigma_") and name[6:] in kinds.CODE.keys() - present]
     # Our own tables give every row the first face.
-    idle = [
-        name
-        for name in idle
-        if not (
-            name == "face" in columns
-            and all(cell in (1, "1", "", None) for cell in cells.table.cells(columns.header[name]))
-        )
-    ]
+    if "face" in idle and "face" in columns and set(cells.table.cells(columns.header["face"])) <= {1, "1", "", None}:
+        idle.remove("face")
     headers = [columns.header[name] for name in idle if name in columns and _filled(columns.cells(name))]
     _warn(cells, headers, ": no observation of this table depends on it.")
     if "cxx" in columns and _filled(columns.cells("cxx")):

@@ -14,17 +14,15 @@ from ..common.table import Table
 from ..common.words import listing
 from ..earth import crs as proj
 from ..earth.crs import Crs
-from ..earth.geodesy import WGS84
+from ..earth.geodesy import SAME_ELLIPSOID, WGS84
 from ..earth.reference_frames import frame_change, frame_named, frame_of
 from ..survey import kinds
 from ..survey.network import Network
 from . import names
-from .cells import Cells
+from .passed_on import texts_by_observation
 
 _COLUMNS = {"frame": "reference_frame", "epoch": ""}
 FIRST_YEAR, LAST_YEAR = 1900, 2100
-# In metres. A datum whose ellipsoid differs by more from WGS 84's is a classical one.
-SAME_ELLIPSOID = 1.0
 # In years. The fastest plates move a point by a centimetre in this time.
 SAME_EPOCH = 0.1
 _AS_THEY_ARE = "To take them as they are, set GNSS_FRAME to that of the CRS."
@@ -56,7 +54,7 @@ def in_job_frame(network: Network, log: Log) -> Network:
     geocentric = observations.are(*kinds.VECTOR, *kinds.GEOCENTRIC)
     if not (geocentric.any() and network.earth.curved and crs and crs.ellipsoid):
         return network
-    frame, epoch = (_column(network, name, log) for name in _COLUMNS)
+    frame, epoch = (texts_by_observation(network, name, _COLUMNS, log) for name in _COLUMNS)
     named = geocentric & (frame != "")
     if not named.any():
         return network
@@ -87,16 +85,6 @@ def in_job_frame(network: Network, log: Log) -> Network:
         settings=replace(network.settings, gnss_frame="crs"),
         sources=_relabelled(network, done, own),
     )
-
-
-def _column(network: Network, name: str, log: Log) -> np.ndarray:
-    observations = network.observations
-    written = np.full(len(observations), "", object)
-    for number, source in enumerate(network.sources):
-        if name in (columns := names.match_columns(source, _COLUMNS)):
-            rows = np.flatnonzero(observations.table == number)
-            written[rows] = Cells(columns, "auto", log).texts(name)[observations.row[rows]]
-    return written
 
 
 def _relabelled(network: Network, done: np.ndarray, own: str) -> list[Table]:

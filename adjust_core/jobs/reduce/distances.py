@@ -17,7 +17,7 @@ from ...common.words import listing
 from ...results.observations import passed_on
 from ...survey import kinds
 from ...survey.network import Network
-from ...tables import names
+from ...tables import instruments, names
 from ...tables.cells import Cells
 
 _WEATHER = {
@@ -33,7 +33,7 @@ def _headers(spellings: str, suffixes: list[str]) -> str:
 
 
 CORRECTION_COLUMNS = {
-    "instrument": "geraet gerat appareil",
+    **instruments.NAME,
     "prism": "prisme prisma reflector reflektor",
     **{name: _headers(spellings, ["", *ours.split()]) for name, (spellings, ours, _) in _WEATHER.items()},
     "applied_ppm": "",
