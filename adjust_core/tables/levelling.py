@@ -30,9 +30,16 @@ _BOOK = {
     "group": names.LONG_COLUMNS["group"],
 }
 _SIGNS = {"+": "BS", "-": "FS", "−": "FS", "(+)": "BS", "(-)": "FS"}
-# Names that every turning point may have, and names of the row that sums the columns.
+# Names that every turning point may have.
 _ANY_TURNING_POINT = {"", "tp", "cp", "wp", "turn", "turningpoint", "changepoint"}
-_SUMS = ("sum", "total", "check", "somme", "sigma", "diff")
+# The first word of a row of the arithmetic check, as in "Sum", "Totals" or "ΣBS". Sump and Summit are points.
+_SUMS = re.compile(
+    r"(?:(?:sum|summen?|somme|total|totaux|check|sigma|diff|differenz|difference)s?)+(?:of)?(?:bs|fs|rises?|falls?)*"
+)
+# A point that is levelled as a check.
+_CHECK_POINT = re.compile(r"check(?:point|pt|bm|benchmark|mark|peg|nail|shot)")
+# In metres. Sums agree with the readings above them to the half millimetre that a book is rounded to.
+SAME_SUM = 5e-4
 # In metres. Larger figures are no staff readings, but perhaps the names of points.
 LONGEST_STAFF = 30.0
 LONGEST_SECTION = 15_000.0
@@ -89,14 +96,16 @@ def as_differences(table: Table, length_unit: float, settings: Settings, log: Lo
             "staff.",
         )
         readings[1:] *= -1
-    too_long = (np.abs(np.nan_to_num(readings)) > LONGEST_STAFF).any(axis=0) & ~_sums(cells, readings)
+    sums = _sums(cells, readings)
+    too_long = (np.abs(np.nan_to_num(readings)) > LONGEST_STAFF).any(axis=0) & ~sums
     message = "this is beyond any staff. If the readings are in mm, say so in the headers, as in BS (mm)."
     cells.complain(np.flatnonzero(too_long)[:1], "length-unit", message)
     book = _Book(cells, cells.lengths("back_distance", length_unit), cells.lengths("fore_distance", length_unit))
-    for row in np.flatnonzero(~_sums(cells, readings) & ~cells.faulty).tolist():
+    for row in np.flatnonzero(~sums & ~cells.faulty).tolist():
         book.read(row, *readings[:, row])
     others = f" {listing(columns.rest)}: not used, since heights come from the readings." if columns.rest else ""
     log.info("level-book", f"{table.name} is a level book with {book.setups} setup(s).{others}")
+    _tell_of_sums(cells, sums, readings)
     if book.private:
         log.info("level-book", f"{table.name}: turning points without a name of their own are named by their row.")
     if again := [name for name, count in book.turning_points.items() if count > 1]:
@@ -132,12 +141,34 @@ def _is_level_book(table: Table, settings: Settings) -> bool:
 
 
 def _sums(cells: Cells, readings: np.ndarray) -> np.ndarray:
-    """The rows of the arithmetic check: called so, or nameless and equal to the sums above them."""
-    label = [names.plain(each) for each in cells.texts("point")]
+    """The rows of the arithmetic check: called so, or equal to the sums above them and with no name or one like it."""
+    labels = cells.texts("point").tolist()
     above = np.nancumsum(readings, axis=1) - np.nan_to_num(readings)
     several = np.cumsum(~np.isnan(readings[0])) > 2
-    equal = (np.abs(readings - above)[[0, 2]] < 5e-4).all(axis=0) & several & (np.array(label) == "")
-    return equal | np.array([each.startswith(_SUMS) and each.isalpha() for each in label], bool)
+    may_be = np.array([not each or bool(_SUMS.match(each)) for each in map(names.plain, labels)], bool)
+    equal = (np.abs(readings - above)[[0, 2]] < SAME_SUM).all(axis=0) & several & may_be
+    return equal | np.array([_is_called_a_sum(each) for each in labels], bool)
+
+
+def _is_called_a_sum(label: str) -> bool:
+    letters = names.plain(label)
+    if not letters.isalpha() or _CHECK_POINT.match(letters):
+        return False
+    first_word = next(filter(None, map(names.plain, re.split(r"[\s_.:/(=+−–-]", label))))
+    return bool(_SUMS.fullmatch(first_word))
+
+
+def _tell_of_sums(cells: Cells, sums: np.ndarray, readings: np.ndarray) -> None:
+    """A point that is taken for a sum would drop out of its line, so sums with readings below them are a warning."""
+    filled = ~np.isnan(readings).all(axis=0)
+    rows, booked = np.flatnonzero(sums & filled), np.flatnonzero(~sums & filled)
+    for row in rows.tolist():
+        place, label = cells.table.place(row), cells.texts("point")[row]
+        message = f"{place}: {repr(label) if label else 'this row'} is taken for the book's sums, and is not used."
+        if (booked > row).any() and label:
+            cells.log.warn("level-book", f"{message} If it is a point, rename it.", place)
+        else:
+            cells.log.info("level-book", message, place)
 
 
 @dataclass

@@ -163,6 +163,33 @@ def test_a_level_book(name, tmp_path):
     assert (result.dof, result.sigma0) == (1, pytest.approx(3**0.5))
 
 
+def line_through(name):
+    book = {"point": ["A", name, "B"], "BS": [1.5, 1.2, None], "FS": [None, 0.5, 0.7]}
+    return adjust(None, book, control=A)
+
+
+@pytest.mark.parametrize("name", ["Sump", "SUMMIT", "Sumner Road", "Check point", "Check BM", "Diffuser", "Sommet"])
+def test_a_point_whose_name_begins_like_a_sum_stays_in_its_line(name):
+    result = line_through(name)
+    assert point(result, name)["h"] == pytest.approx(10 + 1.5 - 0.5)
+    assert point(result, "B")["h"] == pytest.approx(10 + 1.5 - 0.5 + 1.2 - 0.7)
+
+
+def test_sums_in_the_middle_of_a_book_are_a_warning():
+    warnings = [each.message for each in line_through("Total").findings if each.severity == "warning"]
+    assert any("row 2: 'Total' is taken for the book's sums" in each for each in warnings)
+
+
+@pytest.mark.parametrize(
+    "label", ["Sum", "Sums:", "TOTALS", "Σ", "ΣBS-ΣFS", "Summe", "Sum of page", "Checksum", "Summation", "Diff."]
+)
+def test_the_sums_below_a_level_book_are_no_point(label):
+    book = {"point": ["A", "P", "B", label], "BS": [1.5, 1.2, None, 2.7], "FS": [None, 0.5, 0.7, 1.2]}
+    result = adjust(None, book, control=A)
+    assert result.points.cells("id") == ["A", "P", "B"]
+    assert not [each for each in result.findings if each.code == "level-book" and each.severity == "warning"]
+
+
 def test_a_level_book_with_a_lost_backsight_is_refused():
     with pytest.raises(AdjustmentError, match="row 1: no backsight"):
         adjust(None, {"point": ["A", "B"], "BS": [None, 1.0], "FS": [1.2, None]}, control=A)
