@@ -25,8 +25,18 @@ from .differences import CODE_OVER_PHASE, Differences, Session, covariance_of, f
 from .integers import Integers, nearest_integers
 from .orbits import WAVELENGTH, Paths
 
+# In metres. Beyond it the ionosphere differs between the ends, and biases L1.
 LONGEST = 10_000.0
 MOST_AMBIGUITIES = 300
+# In metres: what the ionosphere may add to the base's code.
+BASE_CODE_WITHIN = 50
+# Code is a gross error from so many sigmas on. It is judged only once the rover's step is below NEAR metres, and the
+# position stands when that is below SETTLED.
+GROSS_CODE, NEAR, SETTLED, MOST_CODE_STEPS = 5, 100, 0.1, 12
+# A partial fix holds at least so many ambiguities, leaves at most so many float, and keeps this share of the phase.
+FEWEST_FIXED, MOST_LEFT_FLOAT, LEAST_FIXED_SHARE = 4, 9, 0.85
+# A fix with a lower success rate gets a warning.
+SAFE_FIX = 0.99
 
 
 def elevation_mask() -> Any:
@@ -150,15 +160,7 @@ def process(base: Recording, rover: Recording, orbits: Ephemerides, processing: 
     at_base = session.paths(0, antenna)
     visible = at_base.elevation >= np.radians(processing.elevation_mask)
     variance = single_variance(np.nan_to_num(at_base.elevation))
-    code = np.where(visible, session.of(1, "code") - session.of(0, "code"), np.nan)
-    phase = (
-        np.where(
-            visible & ~session.of(0, "half_cycle") & ~session.of(1, "half_cycle"),
-            session.of(1, "phase") - session.of(0, "phase"),
-            np.nan,
-        )
-        * WAVELENGTH
-    )
+    code, phase = _single_differences(session, visible)
     _check_base(session, at_base, visible, log)
     try:
         position, code = _from_code(session, at_base, code, variance, antenna, log)
@@ -194,6 +196,14 @@ def process(base: Recording, rover: Recording, orbits: Ephemerides, processing: 
     return baseline
 
 
+def _single_differences(session: Session, visible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rover less base, of code and of phase, in metres. NaN where one is not to be used."""
+    whole_cycles = ~session.of(0, "half_cycle") & ~session.of(1, "half_cycle")
+    code = np.where(visible, session.of(1, "code") - session.of(0, "code"), np.nan)
+    cycles = np.where(visible & whole_cycles, session.of(1, "phase") - session.of(0, "phase"), np.nan)
+    return code, cycles * WAVELENGTH
+
+
 def _base_mark(base: Recording, setting: str, log: Log) -> np.ndarray:
     if not setting:
         if base.position is None:
@@ -212,6 +222,7 @@ def _base_mark(base: Recording, setting: str, log: Log) -> np.ndarray:
 
 
 def _offset(place: np.ndarray, recording: Recording) -> np.ndarray:
+    """From the mark at this place to the antenna, along the geocentric axes."""
     return recording.antenna @ local_frames(*WGS84.geodetic(place)[:2])
 
 
@@ -220,7 +231,7 @@ def _check_base(session: Session, at_base: Paths, visible: np.ndarray, log: Log)
     miss = np.where(visible, session.of(0, "code") - at_base.range, np.nan)
     miss = np.abs(miss - row_medians(miss)[:, None])
     typical = float(np.quantile(miss[~np.isnan(miss)], 0.8)) if not np.isnan(miss).all() else 0.0
-    if typical > 50:
+    if typical > BASE_CODE_WITHIN:
         raise InputError(
             f"The base's code misses its position by about {typical:.0f} m. "
             "Check BASE_XYZ, and that base and rover are not exchanged.",
@@ -234,34 +245,31 @@ def _from_code(
     session: Session, at_base: Paths, code: np.ndarray, variance: np.ndarray, position: np.ndarray, log: Log
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rover to a metre or so, starting from the base, and the code without its gross errors."""
-    for _ in range(12):
+    for _ in range(MOST_CODE_STEPS):
         log.creep()
         at_rover = session.paths(1, position)
         miss = code - (at_rover.range - at_base.range)
         differences = Differences.among(~np.isnan(miss), at_base.elevation)
         if not len(differences):
             raise Singular(np.zeros((3, 0)))
-        step = (
-            LinearModel.of(
-                -differences.of(at_rover.towards), differences.of(miss), covariance_of([(differences, variance)])
-            )
-            .solve()
-            .correction
-        )
+        covariance = covariance_of([(differences, variance)])
+        step = LinearModel.of(-differences.of(at_rover.towards), differences.of(miss), covariance).solve().correction
         position = position + step
         miss = miss + at_rover.towards @ step
         size = np.nan_to_num(np.abs(miss - row_medians(miss)[:, None]) / np.sqrt(variance) / CODE_OVER_PHASE)
-        if np.linalg.norm(step) < 0.1 and size.max() < 5:
+        if np.linalg.norm(step) < SETTLED and size.max() < GROSS_CODE:
             break
-        if np.linalg.norm(step) < 100 and size.max() >= 5:
+        if np.linalg.norm(step) < NEAR and size.max() >= GROSS_CODE:
             log.info("baseline", "Code readings that are metres off are left out.")
-            code = np.where(size >= max(5, size.max() / 3), np.nan, code)
+            # The worst first, since they drag the others along.
+            code = np.where(size >= max(GROSS_CODE, size.max() / 3), np.nan, code)
     return position, code
 
 
 def _phase_model(
     at_base: Paths, at_rover: Paths, phase: np.ndarray, code: np.ndarray, arc: np.ndarray, variance: np.ndarray
 ) -> tuple[LinearModel, Differences, np.ndarray]:
+    """The float model of phase and code; the double differences of phase; and each ambiguity's number of epochs."""
     computed = at_rover.range - at_base.range
     of_phase, of_code = (
         Differences.among(usable, at_base.elevation) for usable in (arc >= 0, ~np.isnan(code - computed))
@@ -285,22 +293,21 @@ def _phase_model(
         [sparse.csr_matrix(geometry), sparse.vstack([ambiguities, sparse.csr_matrix((len(of_code), len(lengths)))])]
     )
     misclosure = np.append(of_phase.of(miss - cycles[arc] * WAVELENGTH), of_code.of(code - computed))
-    return (
-        LinearModel.of(
-            design, misclosure, covariance_of([(of_phase, variance), (of_code, variance * CODE_OVER_PHASE**2)])
-        ),
-        of_phase,
-        lengths,
-    )
+    covariance = covariance_of([(of_phase, variance), (of_code, variance * CODE_OVER_PHASE**2)])
+    return LinearModel.of(design, misclosure, covariance), of_phase, lengths
 
 
 def _fix(floating: Fit, lengths: np.ndarray, least_ratio: float, log: Log) -> tuple[Fit, Integers | None, int]:
-    """All ambiguities, or else without those of the shortest arcs, as long as the rest carry most of the phase."""
+    """All ambiguities, or else without those of the shortest arcs, as long as the rest carry most of the phase.
+
+    Gives the fit, the integers that were fixed or else first tried, and how many were fixed.
+    """
     model, count = floating.model, len(lengths)
     covariance = floating.normals.solve(np.eye(count + 3))[3:, 3:]
     first = None
-    for fixed in range(count, max(3, count - 10), -1):
-        if lengths[:fixed].sum() < 0.85 * lengths.sum():
+    fewest = max(FEWEST_FIXED, count - MOST_LEFT_FLOAT)
+    for fixed in range(count, fewest - 1, -1):
+        if lengths[:fixed].sum() < LEAST_FIXED_SHARE * lengths.sum():
             break
         integers = nearest_integers(floating.correction[3 : 3 + fixed], covariance[:fixed, :fixed], log.tick)
         first = first or integers
@@ -319,7 +326,7 @@ def _remarks(baseline: Baseline, log: Log) -> None:
             "baseline",
             f"Fixed: {baseline.fixed_count} of {baseline.ambiguity_count} ambiguities ({ratio}), {length:.3f} m.",
         )
-        if integers and integers.success_rate < 0.99:
+        if integers and integers.success_rate < SAFE_FIX:
             log.warn(
                 "baseline",
                 f"The geometry is weak (success rate {integers.success_rate:.0%}), so the fix may be wrong. "

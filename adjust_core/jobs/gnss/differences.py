@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ...common.errors import InputError
 from ...estimation.linear.blocks import BlockMatrix, blocks_of
 from ...formats.rinex import Ephemerides, Recording
-from .orbits import LIGHT, WAVELENGTH, Paths, choose_records, paths
+from .orbits import LIGHT, LOWEST_ELEVATION, WAVELENGTH, Paths, choose_records, paths
 
 # One receiver's phase has this sigma in metres, once as a constant and once over the sine of the elevation.
 PHASE_SIGMA = 0.003
@@ -25,7 +25,7 @@ MOST_EPOCHS = 3000
 
 def single_variance(elevation: np.ndarray) -> np.ndarray:
     """Of the phase difference between two receivers."""
-    return 2 * PHASE_SIGMA**2 * (1 + np.sin(np.maximum(elevation, 0.05)) ** -2.0)
+    return 2 * PHASE_SIGMA**2 * (1 + np.sin(np.maximum(elevation, LOWEST_ELEVATION)) ** -2.0)
 
 
 def row_medians(values: np.ndarray) -> np.ndarray:
@@ -94,9 +94,9 @@ def find_arcs(misclosure: np.ndarray, flagged: np.ndarray, seconds: np.ndarray) 
     """
     present = ~np.isnan(misclosure)
     change = np.diff(misclosure, axis=0, prepend=np.nan) / WAVELENGTH
-    change[
-        np.diff(seconds, prepend=-np.inf) > max(LONGEST_GAP, 1.5 * np.median(np.diff(seconds, prepend=seconds[0])))
-    ] = np.nan
+    # Receivers that record more seldom than LONGEST_GAP have a gap only where they miss an epoch.
+    interval = np.median(np.diff(seconds, prepend=seconds[0]))
+    change[np.diff(seconds, prepend=-np.inf) > max(LONGEST_GAP, 1.5 * interval)] = np.nan
     jump = np.abs(change - row_medians(change)[:, None])
     slipped = jump > np.where(flagged, FLAGGED_SLIP, SLIP)
     starts = present & (np.isnan(jump) | slipped)

@@ -15,6 +15,8 @@ GRAVITY = 3.986005e14
 EARTH_RATE = 7.2921151467e-5
 # A broadcast orbit fits for two hours to either side of its reference time.
 VALID_FOR = 7260
+# In radians. What grows with 1 / sin(elevation) stops growing below this.
+LOWEST_ELEVATION = 0.05
 
 
 def choose_records(orbits: Ephemerides, satellites: np.ndarray, seconds: np.ndarray) -> np.ndarray:
@@ -43,12 +45,11 @@ def satellite_state(
     mean = of("m0") + (np.sqrt(GRAVITY / axis**3) + of("delta_n")) * since
     eccentric = mean
     for _ in range(5):
-        eccentric = eccentric - (eccentric - eccentricity * np.sin(eccentric) - mean) / (
-            1 - eccentricity * np.cos(eccentric)
-        )
-    latitude = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(eccentric), np.cos(eccentric) - eccentricity) + of(
-        "omega"
-    )
+        # Newton's method on Kepler's equation.
+        miss = eccentric - eccentricity * np.sin(eccentric) - mean
+        eccentric = eccentric - miss / (1 - eccentricity * np.cos(eccentric))
+    true_anomaly = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(eccentric), np.cos(eccentric) - eccentricity)
+    latitude = true_anomaly + of("omega")
     sine, cosine = np.sin(2 * latitude), np.cos(2 * latitude)
     latitude = latitude + of("cus") * sine + of("cuc") * cosine
     radius = axis * (1 - eccentricity * np.cos(eccentric)) + of("crs") * sine + of("crc") * cosine
@@ -104,4 +105,4 @@ def troposphere(latitude: float, height: float, elevation: np.ndarray) -> np.nda
     pressure, kelvin = 1013.25 * (1 - 2.2557e-5 * height) ** 5.2568, 288.15 - 0.0065 * height
     vapour = 0.5 * 6.1078 * 10 ** (7.5 * (kelvin - 273.15) / (kelvin - 35.85))
     dry = 0.0022768 * pressure / (1 - 0.00266 * np.cos(2 * latitude) - 0.00000028 * height)
-    return (dry + 0.002277 * (1255 / kelvin + 0.05) * vapour) / np.sin(np.maximum(elevation, 0.05))
+    return (dry + 0.002277 * (1255 / kelvin + 0.05) * vapour) / np.sin(np.maximum(elevation, LOWEST_ELEVATION))
