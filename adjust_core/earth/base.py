@@ -46,6 +46,10 @@ class Earth:
         return np.array(self.crs.axes if self.crs else np.eye(2), float)
 
 
+# A plane with no CRS, in metres.
+LOCAL_METRES = Earth(False, None, None, 1.0, 1.0, 1.0)
+
+
 def choose_earth(crs_name: str, target_name: str, model: str, unit_choice: str, log: Log) -> Earth:
     """The arguments are the settings CRS, TARGET_CRS, MODEL and LENGTH_UNIT."""
     crs = proj.describe(crs_name) if crs_name else None
@@ -68,8 +72,8 @@ def choose_earth(crs_name: str, target_name: str, model: str, unit_choice: str, 
         log.warn(
             "length-unit",
             f"The CRS has its heights in {unit_name(height_unit)} and its grid in {unit_name(length_unit)}. "
-            "The points' "
-            "heights are read in the first, and all measurements in the second. LENGTH_UNIT sets one unit for both.",
+            "The points' heights are read in the first, and all measurements in the second. LENGTH_UNIT sets one unit "
+            "for both.",
         )
     curved = on_earth and model != "plane"
     return Earth(curved, crs, target, crs.unit if crs else length_unit, length_unit, height_unit or length_unit)

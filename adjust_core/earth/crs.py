@@ -92,16 +92,6 @@ def describe(definition: str) -> Crs:
         raise InputError(
             f"{whole.name} counts depths, and heights here count upward. Choose a CRS without them.", "crs"
         )
-    first, second = (_COMPASS.get(axis.direction.lower()) for axis in crs.axis_info[:2])
-    # PROJ puts east first where a CRS has north and east; it leaves south and west as they come. Near the poles both
-    # axes point along meridians, and the map's own up is grid north.
-    if (
-        first is None
-        or second is None
-        or first[0] * second[1] == first[1] * second[0]
-        or (first, second) == ((0, 1), (1, 0))
-    ):
-        first, second = (1, 0), (0, 1)
     vertical = [axis.unit_conversion_factor for axis in whole.axis_info if axis.direction.lower() == "up"]
     ellipsoid, area, projection = crs.ellipsoid, crs.area_of_use, crs.coordinate_operation
     code = ":".join(str(whole.to_json_dict().get("id", {}).get(key, "")) for key in ("authority", "code")).strip(":")
@@ -115,7 +105,7 @@ def describe(definition: str) -> Crs:
         crs.is_geographic,
         crs.axis_info[0].unit_conversion_factor,
         vertical[0] if vertical else None,
-        ((first[0], second[0]), (first[1], second[1])),
+        _axes_of(crs),
         real,
         area.bounds if area else _area_of_code(crs),
         f"{ellipsoid.name if ellipsoid else ''}, by "
@@ -146,6 +136,18 @@ def geographic_of(definition: str, with_heights: bool) -> str:
     return ":".join(code) if code else str(crs.to_wkt())
 
 
+def _axes_of(crs: Any) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The matrix that turns the coordinates, in GIS order, into grid east and north."""
+    first, second = (_COMPASS.get(axis.direction.lower()) for axis in crs.axis_info[:2])
+    # Near the poles both axes point along meridians, and the map's own up is grid north.
+    if first is None or second is None or first[0] * second[1] == first[1] * second[0]:
+        return (1, 0), (0, 1)
+    # PROJ puts east first where a CRS has north and east; it leaves south and west as they come.
+    if (first, second) == (_COMPASS["north"], _COMPASS["east"]):
+        return (1, 0), (0, 1)
+    return (first[0], second[0]), (first[1], second[1])
+
+
 def _height_datum(crs: Any) -> str:
     crs = crs.source_crs if crs.is_bound else crs
     last = crs.sub_crs_list[-1] if crs.sub_crs_list else crs
@@ -160,6 +162,12 @@ def _area_of_code(crs: Any) -> tuple[float, float, float, float] | None:
     code = crs.to_authority(min_confidence=100) if "id" in crs.to_json_dict() else None
     area = CRS.from_authority(*code).area_of_use if code else None
     return area.bounds if area else None
+
+
+def middle_of(area: tuple[float, float, float, float]) -> np.ndarray:
+    """Longitude and latitude in radians. The area, in degrees, may lie across the date line."""
+    west, south, east, north = area
+    return np.radians([west + (east - west) % 360 / 2, (south + north) / 2])
 
 
 def _projection(definition: str) -> tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import columns_of
 from . import crs as proj
-from .base import SCALE_H, SCALE_PLAN, SHIFT_H, Chain, Earth, Geometry
+from .base import LOCAL_METRES, SCALE_H, SCALE_PLAN, SHIFT_H, Chain, Earth, Geometry
 from .crs import Crs
 from .geodesy import MEAN_RADIUS, Ellipsoid, local_frames
 from .geoid import GeoidGrid
@@ -127,8 +127,8 @@ class Globe(Geometry):
         return 2 * radius * local[:, :2] / (np.linalg.norm(local, axis=1) + local[:, 2])[:, None]
 
     def flat(self) -> Plane:
-        plain = Earth(False, None, None, 1.0, 1.0, 1.0)
-        return Plane(plain, np.column_stack([self.flattened(*columns_of(self.coordinates[:, :2])), self.heights]))
+        plan = self.flattened(*columns_of(self.coordinates[:, :2]))
+        return Plane(LOCAL_METRES, np.column_stack([plan, self.heights]))
 
     def completed(self, flat: np.ndarray) -> Globe:
         axes, centre, radius = self._sphere

@@ -11,6 +11,7 @@ import numpy as np
 from .crs import horizontal
 from .geodesy import WGS84
 from .isolation import isolated
+from .transformations import area_around
 
 # In metres. A similarity transformation is the same over any step, and this one keeps its digits.
 _STEP = 10_000.0
@@ -75,14 +76,13 @@ def frame_of(definition: str) -> tuple[str, bool]:
 def frame_change(source: str, job: str, lonlat: np.ndarray, epochs: np.ndarray) -> FrameChange | None:
     """From a frame to that of a CRS, near a place in radians and at epochs in years. None if PROJ knows no way."""
     from pyproj import CRS
-    from pyproj.transformer import AreaOfInterest, TransformerGroup
+    from pyproj.transformer import TransformerGroup
 
-    lon, lat = np.degrees(lonlat)
-    lon = (lon + 180) % 360 - 180
-    around = AreaOfInterest(max(lon - 0.01, -180), max(lat - 0.01, -90), min(lon + 0.01, 180), min(lat + 0.01, 90))
     target = _geocentric(job)
     code = target.to_authority(min_confidence=70)
-    group = TransformerGroup(source, CRS.from_authority(*code) if code else target, area_of_interest=around)
+    group = TransformerGroup(
+        source, CRS.from_authority(*code) if code else target, area_of_interest=area_around(lonlat)
+    )
     # A grid bends the frame, and no one matrix describes it.
     usable = [
         each

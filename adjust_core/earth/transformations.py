@@ -31,13 +31,19 @@ class Operation:
         return f"{self.name} (stated accuracy: {'none' if self.accuracy is None else f'{self.accuracy:g} m'})"
 
 
-def _candidates(source: Any, target: Any, lonlat: np.ndarray) -> Any:
-    from pyproj.transformer import AreaOfInterest, TransformerGroup
+def area_around(lonlat: np.ndarray) -> Any:
+    """A small area of interest about a place in radians, by which PROJ chooses among its transformations."""
+    from pyproj.transformer import AreaOfInterest
 
     lon, lat = np.degrees(lonlat)
     lon = (lon + 180) % 360 - 180
-    around = AreaOfInterest(max(lon - 0.01, -180), max(lat - 0.01, -90), min(lon + 0.01, 180), min(lat + 0.01, 90))
-    return TransformerGroup(source, target, always_xy=True, area_of_interest=around)
+    return AreaOfInterest(max(lon - 0.01, -180), max(lat - 0.01, -90), min(lon + 0.01, 180), min(lat + 0.01, 90))
+
+
+def _candidates(source: Any, target: Any, lonlat: np.ndarray) -> Any:
+    from pyproj.transformer import TransformerGroup
+
+    return TransformerGroup(source, target, always_xy=True, area_of_interest=area_around(lonlat))
 
 
 def _operation(transformer: Any, missing: tuple[str, ...] = ()) -> Operation:

@@ -12,7 +12,7 @@ from ..common.errors import InputError, NetworkError
 from ..common.log import Log
 from ..common.table import Table
 from ..common.words import listing
-from ..earth.base import Earth
+from ..earth.base import LOCAL_METRES
 from ..earth.plane import Plane
 from ..engine.equations import predict
 from ..engine.iteration import converge
@@ -28,7 +28,6 @@ from ..survey.points import DATUM, NEW, ROLES, WEIGHTED
 from ..survey.settings import Settings
 from .inputs import Inputs, Reading
 
-_METRIC = Earth(False, None, None, 1.0, 1.0, 1.0)
 # Gama removes a point whose a priori standard deviation exceeds this, in metres.
 _WEAKEST_IN_GAMA = 10.0
 # Gama takes a pivot below 1.5e-8 for zero. A pivot is about (sigma-apr / sd in mm)², so that happens from 8.2 m for
@@ -60,7 +59,7 @@ def to_gama(inputs: Inputs, settings: Settings, log: Log) -> str:
     observations = replace(
         observations, value=np.where(observations.angular, units.positive(value), value), unit=unit, face=0 * unit
     )
-    network = replace(network, observations=observations, earth=_METRIC).with_covariance(covariance)
+    network = replace(network, observations=observations, earth=LOCAL_METRES).with_covariance(covariance)
     columns = {**long_columns(network, network.observations.sigma), "value": observations.value / units.SIZE[unit]}
     text, warnings = gama_export.write(Survey(points, Table(columns), correlation_table(network)), sigma_apr)
     for warning in warnings:
@@ -142,7 +141,7 @@ def _reduced(problem: Problem) -> tuple[np.ndarray, BlockMatrix]:
         network.observations, value=network.observations.face_one, face=0 * network.observations.face
     )
     xy, jacobian = geometry.grid()
-    plane = Plane(_METRIC, np.column_stack([xy * network.earth.unit, geometry.heights]))
+    plane = Plane(LOCAL_METRES, np.column_stack([xy * network.earth.unit, geometry.heights]))
     misclosure = observations.value - predict(geometry, observations)
     covariance = problem.model.covariance
     turn = BlockMatrix.from_diagonal(np.ones(len(observations)), covariance.members)

@@ -155,6 +155,5 @@ def _centre(network: Network, crs: Crs, positions: np.ndarray) -> np.ndarray:
     """Longitude and latitude of some place in the job, by which PROJ chooses."""
     placed = network.points.given[network.points.has[:, 0], :2]
     places = [*np.transpose(WGS84.geodetic(positions[:1])[:2]), *proj.to_geodetic(crs, placed[:1])]
-    west, south, east, north = crs.area or (0.0, 0.0, 0.0, 0.0)
-    middle = np.radians([west + (east - west) % 360 / 2, (south + north) / 2])
+    middle = proj.middle_of(crs.area) if crs.area else np.zeros(2)
     return next((each for each in places if np.isfinite(each).all()), middle)

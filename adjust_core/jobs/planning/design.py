@@ -17,7 +17,7 @@ from ...earth.ellipsoid import difference
 from ...engine.equations import predict
 from ...engine.linearise import Linearisation
 from ...engine.sigmas import SigmaModel
-from ...engine.solution import solve
+from ...engine.solution import Solution, solve
 from ...estimation.distributions import region
 from ...report.page import Page
 from ...results.points import ellipse_axes
@@ -34,7 +34,19 @@ from ..inputs import Inputs
 from .plan import MEASUREMENTS, planned_network, sights_table, with_sky
 
 MOST_SIGHTS = 2_000_000
+# Sights are tried from so many of the weakest points, to so many neighbours of each.
 WEAKEST_POINTS, NEIGHBOURS = 12, 10
+# A drawn vertex is on a point if it lies within this share of its distance to the next.
+SNAPPED = 0.25
+# The types that one suggested sight may have.
+_SUGGESTED = (
+    (kinds.DIRECTION,),
+    (kinds.DISTANCE,),
+    (kinds.SLOPE,),
+    (kinds.ZENITH,),
+    (kinds.HEIGHT_DIFF,),
+    kinds.VECTOR,
+)
 
 
 @dataclass(frozen=True)
@@ -128,11 +140,12 @@ def plan_from_points(
         pairs = []
         for number, line in enumerate(lines, 1):
             away, nearest = tree.query(difference(earth.crs, line, xy[0]) * metres, k=2)
-            if (away[:, 0] > 0.25 * away[:, 1]).any():
+            if (away[:, 0] > SNAPPED * away[:, 1]).any():
                 raise InputError(
                     f"Line {number} has a vertex that is near no point. Snap its vertices to the points.", "unsnapped"
                 )
             pairs += [(first, second) for first, second in zip(nearest[:-1, 0], nearest[1:, 0]) if first != second]
+        # Each line once, the way it was first drawn.
         pairs = list({frozenset(pair): pair for pair in pairs[::-1]}.values())[::-1]
     return sights_table(ids[np.array(pairs, int)], planning.measurements)
 
@@ -143,7 +156,7 @@ def design(inputs: Inputs, planning: Planning, settings: Settings, log: Log, sky
     result = Result(solve(network, log), log, planned=True)
     points, size = result.points, _size(result)
     meets = [
-        None if planning.tolerance is None or each != each else int(each <= planning.tolerance)
+        None if planning.tolerance is None or np.isnan(each) else int(each <= planning.tolerance)
         for each in size.tolist()
     ]
     marked = Table({**points.columns, "meets_tolerance": meets}, "points")
@@ -158,6 +171,7 @@ def design(inputs: Inputs, planning: Planning, settings: Settings, log: Log, sky
 
 
 def _size(result: Result) -> np.ndarray:
+    """What the tolerance applies to, in mm: each point's semi-major axis, or else its height's interval."""
     points = result.points
     interval = points["sd_h"] * np.sqrt(region(result.settings.confidence, 1, None))
     return np.where(result._adjusted.observed[:, 0], points["semi_major"], interval)
@@ -170,18 +184,7 @@ def _candidates(result: Result, weak: np.ndarray, longest: float | None) -> Obse
     places = np.nan_to_num(result._adjusted.geometry.flat().coordinates[:, :2])
     have = set(zip(planned.kind.tolist(), planned.station.tolist(), planned.target.tolist()))
     circles = {planned.station[row]: row for row in np.flatnonzero(planned.are(kinds.DIRECTION))}
-    offered = [
-        codes
-        for codes in (
-            (kinds.DIRECTION,),
-            (kinds.DISTANCE,),
-            (kinds.SLOPE,),
-            (kinds.ZENITH,),
-            (kinds.HEIGHT_DIFF,),
-            kinds.VECTOR,
-        )
-        if codes[0] in planned.kind
-    ]
+    offered = [codes for codes in _SUGGESTED if codes[0] in planned.kind]
     sights: dict[tuple[tuple[int, ...], int, int], None] = {}
     for codes in offered:
         needs = np.stack(kinds.dimensions(np.array(codes), network.earth.curved), axis=1).any(axis=0)
@@ -206,15 +209,11 @@ def _candidates(result: Result, weak: np.ndarray, longest: float | None) -> Obse
     )
 
 
-def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np.ndarray | None, log: Log) -> Table:
-    """Greedy: an added observation is a low-rank update of the covariance, so none needs a new adjustment."""
-    solution, adjusted, size = result._solution, result._adjusted, np.nan_to_num(_size(result))
+def _covariances_with(
+    solution: Solution, extra: Observations, settings: Settings, sky: np.ndarray | None, log: Log
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the `extra` observations, with their design A and their covariance C: Q·Aᵀ, and A·Q·Aᵀ + C."""
     network, geometry = solution.network, solution.state.geometry
-    weak = np.flatnonzero(size > (planning.tolerance if planning.tolerance and size.max() > planning.tolerance else 0))
-    extra = _candidates(result, weak[np.argsort(-size[weak])[:WEAKEST_POINTS]], planning.max_length)
-    columns: dict[str, list] = {name: [] for name in ("rank", "type", "station", "target", "gain", "worst_after")}
-    if not (planning.suggestions and len(extra)):
-        return Table(columns, "suggestions")
     extra = replace(extra, value=predict(geometry, extra))
     alone = replace(
         network, observations=extra, correlations=Correlations(), settings=replace(settings, group_factors="")
@@ -223,7 +222,19 @@ def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np
     both = Observations.joined([network.observations, replace(extra, enabled=np.zeros(len(extra), bool))])
     rows = Linearisation(replace(network, observations=both)).at(solution.state)[0][len(network.observations) :]
     moved = solution.outcome.fit.normals.solve(rows.toarray().T)
-    joint = rows @ moved + SigmaModel(alone, log.quiet()).at(geometry).covariance.to_sparse().toarray()
+    return moved, rows @ moved + SigmaModel(alone, log.quiet()).at(geometry).covariance.to_sparse().toarray()
+
+
+def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np.ndarray | None, log: Log) -> Table:
+    """Greedy: an added observation is a low-rank update of the covariance, so none needs a new adjustment."""
+    solution, adjusted, size = result._solution, result._adjusted, np.nan_to_num(_size(result))
+    network = solution.network
+    weak = np.flatnonzero(size > (planning.tolerance if planning.tolerance and size.max() > planning.tolerance else 0))
+    extra = _candidates(result, weak[np.argsort(-size[weak])[:WEAKEST_POINTS]], planning.max_length)
+    columns: dict[str, list] = {name: [] for name in ("rank", "type", "station", "target", "gain", "worst_after")}
+    if not (planning.suggestions and len(extra)):
+        return Table(columns, "suggestions")
+    moved, joint = _covariances_with(solution, extra, settings, sky, log)
 
     # Of a point with a plan position only that counts, of the others the height.
     judged, every = adjusted.columns.copy(), np.arange(len(size))

@@ -49,7 +49,7 @@ def sights_table(pairs: Any, measurements: Sequence[str], both_ways: bool = True
     """The long shape, with no values, for these measurements along each of the `pairs` of ids."""
     stations, targets = np.array(pairs, object).reshape(-1, 2).T
     parts = []
-    for back in (False, True)[: 1 + both_ways]:
+    for back in (False, True) if both_ways else (False,):
         types = [
             name
             for each in measurements

@@ -30,6 +30,10 @@ from .plan import with_sky
 BANDS = ("Total station (mm)", "GNSS (mm)", "Both (mm)", "Gain over the better one (%)")
 MOST_CELLS = 25_000_000
 OBSERVATIONS_AT_ONCE = 200_000
+# In metres. A cell nearer to a station than this lies on it, and has no direction.
+SHORTEST_SIGHT = 1e-3
+# Normal equations whose determinant is below this share of their trace cubed do not fix the point.
+SINGULAR = 1e-13
 _SIGHT = (kinds.DIRECTION, kinds.ZENITH, kinds.SLOPE)
 
 
@@ -103,35 +107,32 @@ class PrecisionMap:
         bands = []
         for number, part in enumerate(parts):
             self.log.reach(number / len(parts))
-            bands.append(self._bands(part, self.log.quiet() if number else self.log))
+            bands.append(self._bands(part))
         return np.hstack(bands)
 
-    def _bands(self, xy: np.ndarray, log: Log) -> np.ndarray:
+    def _planned(self, xy: np.ndarray) -> tuple[Network, int]:
+        """With a new point at each place: the sights to them, then the vectors, then so many backsights."""
         listed = self.network.points
         points = listed.with_new([""] * len(xy))
         points.given[len(listed) :, :2] = xy
         points.given[np.isnan(points.given[:, 2]), 2] = mean_height(self.network)
         cells = np.arange(len(listed), len(points))
-        backsights = [(station, other) for station in self.stations for other in self.known if other != station]
-        observations = Observations.joined(
-            [
-                _sights(self.stations, cells, _SIGHT),
-                _sights(self.bases, cells, kinds.VECTOR),
-                Observations.of(
-                    np.full(len(backsights), kinds.DIRECTION),
-                    np.array([a for a, _ in backsights], int),
-                    target=np.array([b for _, b in backsights], int),
-                ),
-            ]
-        )
-        network = replace(self.network, points=points, observations=observations)
-        geometry = given_geometry(network, log.quiet())
-        network = network if self.sky is None else with_sky(network, geometry, self.sky, log.quiet())
-        covariance = SigmaModel(network, log.quiet()).at(geometry).covariance
-        length = sight_lengths(geometry, observations)[0]
-        usable = (length > 1e-3) & ((length <= self.longest) | observations.are(*kinds.VECTOR))
+        pairs = [(station, other) for station in self.stations for other in self.known if other != station]
+        station, target = np.array(pairs, int).reshape(-1, 2).T
+        backsights = Observations.of(np.full(len(pairs), kinds.DIRECTION), station, target=target)
+        parts = [_sights(self.stations, cells, _SIGHT), _sights(self.bases, cells, kinds.VECTOR), backsights]
+        return replace(self.network, points=points, observations=Observations.joined(parts)), len(pairs)
 
-        count = len(observations) - len(backsights)
+    def _bands(self, xy: np.ndarray) -> np.ndarray:
+        network, backsights = self._planned(xy)
+        observations, listed, quiet = network.observations, self.network.points, self.log.quiet()
+        geometry = given_geometry(network, quiet)
+        network = network if self.sky is None else with_sky(network, geometry, self.sky, quiet)
+        covariance = SigmaModel(network, quiet).at(geometry).covariance
+        length = sight_lengths(geometry, observations)[0]
+        usable = (length > SHORTEST_SIGHT) & ((length <= self.longest) | observations.are(*kinds.VECTOR))
+
+        count = len(observations) - backsights
         gradient = np.zeros((count, 3))
         for kind in (*_SIGHT, *kinds.VECTOR):
             rows = np.flatnonzero((observations.are(kind) & (usable | (kind in kinds.VECTOR)))[:count])
@@ -152,7 +153,7 @@ class PrecisionMap:
         return np.stack([station, gnss, both, 100 * (1 - both / np.fmin(station, gnss))])
 
     def _semi_major(self, normal: np.ndarray) -> np.ndarray:
-        solvable = np.linalg.det(normal) > 1e-13 * np.einsum("nii->n", normal) ** 3
+        solvable = np.linalg.det(normal) > SINGULAR * np.einsum("nii->n", normal) ** 3
         covariance = np.linalg.inv(np.where(solvable[:, None, None], normal, np.eye(3)))
         major = ellipse_axes(covariance, math.sqrt(region(self.network.settings.confidence, 2, None)))[0]
         return np.where(solvable, major / units.MM, np.nan)

@@ -51,7 +51,9 @@ def cadastral(count: int, spacing: float, rng: np.random.Generator) -> Shape:
     degree, keep = np.bincount(sides.ravel(), minlength=count), np.ones(len(sides), bool)
     surplus = len(sides) - round(count * 97 / 45)
     for side in range(len(sides) - 1, -1, -1):
-        if surplus > 0 and degree[sides[side]].min() > 4 - (side < len(sides) // 3):
+        # The longest sides go first. Each point keeps four, or three where one of the shortest third goes.
+        fewest = 3 if side < len(sides) // 3 else 4
+        if surplus > 0 and degree[sides[side]].min() > fewest:
             degree[sides[side]] -= 1
             keep[side], surplus = False, surplus - 1
     ids, sides, fixed = _ids(count), sides[keep], _spread_out(xy, min(max(2, round(count * 8 / 45)), 2000))

@@ -12,10 +12,12 @@ from ...common.log import Log
 from ...common.options import choice, option, validate
 from ...common.table import Table
 from ...earth import crs as proj
+from ...earth.base import Earth
 from ...engine.problem import Problem
 from ...results.observations import as_written, correlation_table, long_columns
 from ...survey import kinds
 from ...survey.network import Network, earth_of
+from ...survey.observations import Observations
 from ...survey.points import NEW, ROLES, WEIGHTED
 from ...survey.settings import Settings
 from ...tables.names import TYPE_CODES, plain
@@ -130,12 +132,7 @@ def simulate(plan: Inputs | None, simulating: Simulating, settings: Settings, lo
     error = simulating.noise * covariance.root().times(noise.standard_normal(count))
     gross = _planted(problem, simulating.gross_errors, mistakes, log)
     if simulating.contamination != "none":
-        hit = mistakes.random(count) < simulating.share
-        wide = (
-            mistakes.standard_normal(count)
-            if simulating.contamination == "normal"
-            else mistakes.laplace(0, 0.5**0.5, count)
-        )
+        hit, wide = _contamination(simulating, count, mistakes)
         gross, error = gross + hit * simulating.width * sigma * wide, error * ~hit
     planted = plant(problem, simulating.mistakes, field)
     gross = gross + planted.error
@@ -185,6 +182,14 @@ def simulate(plan: Inputs | None, simulating: Simulating, settings: Settings, lo
     )
 
 
+def _contamination(simulating: Simulating, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Which observations it hits, and an error of unit variance for each."""
+    hit = rng.random(count) < simulating.share
+    if simulating.contamination == "normal":
+        return hit, rng.standard_normal(count)
+    return hit, rng.laplace(0, 0.5**0.5, count)
+
+
 def _point_table(network: Network, coordinates: np.ndarray, name: str) -> Table:
     points = network.points
     e, n, h = (coordinates / [1, 1, network.earth.height_unit]).T
@@ -209,18 +214,7 @@ def _random_plan(simulating: Simulating, settings: Settings, rng: np.random.Gene
         raise InputError("A random network is laid out on a grid. Choose a projected CRS, or none.", "crs")
     build, spacing = SHAPES[simulating.shape]
     shape = build(simulating.size, simulating.spacing or spacing, rng)
-    if simulating.centre:
-        parts = [units.parse_quantity(part) for part in simulating.centre.replace(";", ",").split(",")]
-        if len(parts) != 2 or None in parts:
-            raise InputError(f"CENTRE cannot be '{simulating.centre}'. Give e and n, as in 714000; 3953000.", "setting")
-        centre = np.array([part.number for part in parts if part])
-    elif earth.crs and earth.crs.area:
-        west, south, east, north = earth.crs.area
-        centre = proj.from_geodetic(earth.crs, np.radians([[west + (east - west) % 360 / 2, (south + north) / 2]]))[
-            0
-        ].round(-3)
-    else:
-        centre = np.full(2, 10 ** np.ceil(np.log10(np.abs(np.nan_to_num(shape.places[:, :2])).max() + 1000)))
+    centre = _centre(simulating.centre, earth, shape.places)
     xy = np.round(centre + shape.places[:, :2] @ earth.axes / earth.unit, 4)
     height = np.round(shape.places[:, 2] / earth.height_unit, 4)
     points = {"id": shape.ids, "e": xy[:, 0], "n": xy[:, 1], "h": height, "role": np.where(shape.fixed, "fixed", "new")}
@@ -230,7 +224,20 @@ def _random_plan(simulating: Simulating, settings: Settings, rng: np.random.Gene
     )
 
 
+def _centre(setting: str, earth: Earth, places: np.ndarray) -> np.ndarray:
+    """As it is set; else the middle of the CRS's area; else a round figure that keeps all `places` positive."""
+    if setting:
+        parts = [units.parse_quantity(part) for part in setting.replace(";", ",").split(",")]
+        if len(parts) != 2 or None in parts:
+            raise InputError(f"CENTRE cannot be '{setting}'. Give e and n, as in 714000; 3953000.", "setting")
+        return np.array([part.number for part in parts if part])
+    if earth.crs and earth.crs.area:
+        return proj.from_geodetic(earth.crs, proj.middle_of(earth.crs.area)[None])[0].round(-3)
+    return np.full(2, 10 ** np.ceil(np.log10(np.abs(np.nan_to_num(places[:, :2])).max() + 1000)))
+
+
 def _planted(problem: Problem, setting: str, rng: np.random.Generator, log: Log) -> np.ndarray:
+    """What GROSS_ERRORS adds to each observation, in metres and radians."""
     observations = problem.network.observations
     gross = np.zeros(len(observations))
     wanted = [part.rpartition("=") for part in setting.split(";") if part.strip()]
@@ -252,16 +259,17 @@ def _planted(problem: Problem, setting: str, rng: np.random.Generator, log: Log)
                     f"No {name.strip()} is well checked, so its gross error went to the best one, with a redundancy "
                     f"of {best:.2f}. It may not be found.",
                 )
-        row, size = int(rng.choice(np.flatnonzero(rows))), units.parse_quantity(text)
-        if (
-            size is None
-            or size.ppm
-            or (size.unit != units.UNSTATED and units.ANGULAR[size.unit] != observations.angular[row])
-        ):
-            raise InputError(
-                f"GROSS_ERRORS: '{text}' is no size for {name.strip()}. Write it like 20 mgon or -0.7 m.", "setting"
-            )
-        gross[row] += (
-            size.number * units.SIZE[units.SMALL[observations.unit[row]] if size.unit == units.UNSTATED else size.unit]
-        )
+        row = int(rng.choice(np.flatnonzero(rows)))
+        gross[row] += _gross_size(text, name.strip(), observations, row)
     return gross
+
+
+def _gross_size(text: str, name: str, observations: Observations, row: int) -> float:
+    """In metres or radians. A bare figure is in the unit of the observation's residual."""
+    size = units.parse_quantity(text)
+    if size is not None and not size.ppm:
+        if size.unit == units.UNSTATED:
+            return size.number * units.SIZE[units.SMALL[observations.unit[row]]]
+        if units.ANGULAR[size.unit] == observations.angular[row]:
+            return size.number * units.SIZE[size.unit]
+    raise InputError(f"GROSS_ERRORS: '{text}' is no size for {name}. Write it like 20 mgon or -0.7 m.", "setting")
