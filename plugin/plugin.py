@@ -82,7 +82,7 @@ class NetworkAdjustment:
     def show_panel(self) -> Any:
         window = self.iface.mainWindow()
         if self.panel is None:
-            from .panel import ReviewPanel
+            from .panel.dock import ReviewPanel
 
             self.panel = ReviewPanel(self.iface)
             # The lists need the full height, so it becomes a tab among whatever else opens on that side.

@@ -1,4 +1,4 @@
-"""The review panel's widgets and their layout. What they do is in `panel.py`."""
+"""The review panel's widgets and their layout. What they do is in `panel/`."""
 
 from __future__ import annotations
 

@@ -66,6 +66,8 @@ class Lists(QObject):
         for combo in form.filters.values():
             combo.activated.connect(self.filter)
         form.show_all.clicked.connect(self._show_all)
+        form.pick.clicked.connect(on_map.set_picking)
+        on_map.tool.setButton(form.pick)
         on_map.tool.canvasClicked.connect(self._map_clicked)
 
     def _layer(self, name: str) -> Any:
