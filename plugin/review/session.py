@@ -18,8 +18,9 @@ from qgis.core import (
 )
 
 from ...adjust_core.survey.settings import Settings
-from .. import loading, styles
+from .. import loading
 from ..common import checksum, is_within, tr
+from ..styles.network import restate_scale
 from . import decisions
 from .review import Decisions, Review, keyed
 from .steps import FEATURES_AT_ONCE
@@ -207,7 +208,7 @@ class Session(Review):
         layer.updateExtents()
         if fresh.featureCount() and {"semi_major", "scale"} <= set(layer.fields().names()):
             confidence = self.record["settings"].get("CONFIDENCE", Settings().confidence)
-            styles.restate_scale(layer, next(fresh.getFeatures())["scale"], confidence)
+            restate_scale(layer, next(fresh.getFeatures())["scale"], confidence)
         layer.triggerRepaint()
         return bool(done)
 
