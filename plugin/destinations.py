@@ -70,6 +70,11 @@ class Place:
         return self.in_file_of(other) and not apart
 
 
+def table_of(output: str) -> str:
+    """Its name in a GeoPackage that holds several outputs."""
+    return output.removeprefix("OUTPUT_").lower()
+
+
 def _same_file(first: str, second: str) -> bool:
     if not (first and second):
         return False

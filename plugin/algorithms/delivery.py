@@ -19,9 +19,10 @@ from qgis.core import (
 from ...adjust_core.common.errors import AdjustmentError, InputError
 from ...adjust_core.common.files import write_files
 from ...adjust_core.common.log import Log
+from .. import containers
 from ..common import tr
 from ..crs import crs_of
-from ..destinations import Place, Safekeeping
+from ..destinations import Place, Safekeeping, table_of
 from ..sinks import Layer
 
 
@@ -32,18 +33,38 @@ def destination_of(value: Any, context: Any) -> str:
     )
 
 
+def _quoted(text: str, quote: str) -> str:
+    """As a value in a data source's URI."""
+    return quote + text.replace("\\", "\\\\").replace(quote, "\\" + quote) + quote
+
+
 class Delivery:
     """`places` says where each of the layers `names` goes."""
 
     def __init__(self, algorithm: Any, parameters: Mapping[str, Any], context: Any, names: list[str]) -> None:
         self.algorithm, self.parameters, self.context = algorithm, dict(parameters), context
         self.written: dict[str, str] = {}
-        self.places = {name: self._place(name) for name in names}
-        asked = dict(self.places)
-        for name, place in asked.items():
-            others = any(place.in_file_of(other) for each, other in asked.items() if each != name)
-            if place.path.lower().endswith(".gpkg") and not self._appends(name) and (place.table or others):
-                self._send_to_table(name, place.path, place.table or name.removeprefix("OUTPUT_").lower())
+        self._asked = {name: self._place(name) for name in names}
+        self.places = dict(self._asked)
+        for name, place in self._asked.items():
+            if containers.is_geopackage(place.path) and not self._appends(name) and (table := self._table_for(name)):
+                self._send_to_table(name, place.path, table)
+
+    def _table_for(self, name: str) -> str:
+        """In the output's GeoPackage. Empty if the file can be replaced with no loss of anything else."""
+        place = self._asked[name]
+        if place.table:
+            return place.table
+        if any(place.in_file_of(other) for each, other in self._asked.items() if each != name):
+            return table_of(name)
+        return containers.own_table(place.path) if containers.has_other_tables(place.path) else ""
+
+    def _refuse_losses(self, layers: Mapping[str, Layer]) -> None:
+        for name, place in self.places.items():
+            if not place.shared:
+                containers.refuse_losing_layers(place.path)
+            elif place.table and not self._asked[name].table:
+                containers.refuse_foreign_table(place.path, place.table, layers[name].types)
 
     def _appends(self, name: str) -> bool:
         return hasattr(self.parameters[name], "useRemapping") and self.parameters[name].useRemapping()
@@ -56,16 +77,17 @@ class Delivery:
         return Place.of_sink(layer.source() if layer else destination, self._appends(name))
 
     def _send_to_table(self, name: str, path: str, table: str) -> None:
-        """Given the file alone, each output would replace the one before."""
+        """Given the file alone, QGIS would replace all of it."""
         self.places[name], value = Place(path, table, True), self.parameters[name]
         if not destination_of(value, self.context).startswith("ogr:"):
-            escaped = path.replace("\\", "\\\\").replace("'", "\\'")
-            uri = f"ogr:dbname='{escaped}' table=\"{table}\" (geom)"
+            database, quoted_table = _quoted(path, "'"), _quoted(table, '"')
+            uri = f"ogr:dbname={database} table={quoted_table} (geom)"
             self.parameters[name] = QgsProcessingOutputLayerDefinition(value if hasattr(value, "sink") else uri)
             self.parameters[name].sink = QgsProperty.fromValue(uri)
 
     def write(self, layers: Mapping[str, Layer], files: Mapping[str, str | bytes], log: Log) -> dict[str, str]:
         """Gives each layer's destination."""
+        self._refuse_losses(layers)
         before = Safekeeping()
         try:
             for place in (*map(Place, files), *self.places.values()):

@@ -10,6 +10,7 @@ from qgis.core import QgsProject, QgsProviderRegistry, QgsVectorLayer
 
 from .. import loading, styles
 from ..common import file_of, tr
+from ..destinations import table_of
 
 # From the top of the group down, with whether each is shown at first.
 OUTPUTS = {
@@ -23,10 +24,6 @@ OUTPUTS = {
 }
 # What a layer was last styled for. A style that the user has changed stays as long as that holds.
 _STYLED = "netadjust/styled"
-
-
-def table_of(output: str) -> str:
-    return output.removeprefix("OUTPUT_").lower()
 
 
 def layers_of(project: QgsProject, path: str, output: str) -> list[QgsVectorLayer]:

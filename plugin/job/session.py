@@ -14,6 +14,7 @@ from qgis.core import QgsApplication, QgsProject, QgsTask, QgsVectorLayer
 from ...adjust_core.common.errors import AdjustmentError
 from ...adjust_core.common.files import write_files
 from ..common import checksum, tr
+from ..destinations import table_of
 from ..review.review import Decisions, Review, keyed
 from . import layers
 from .file import DECISIONS, JobFile, with_paths
@@ -122,7 +123,7 @@ class JobSession(Review):
         if problem or self._is_cancelled:
             self._give_up(self._failure([problem]))
             return
-        outputs = {output: f"{self._draft.path}|layername={layers.table_of(output)}" for output in layers.OUTPUTS}
+        outputs = {output: f"{self._draft.path}|layername={table_of(output)}" for output in layers.OUTPUTS}
         parameters = {**self.parameters, **outputs, "OUTPUT_REPORT": os.path.join(self._workshop, "report.html")}
         if self.decisions:
             parameters["DECISIONS"] = f"{self.file.path}|layername={DECISIONS}"

@@ -2,7 +2,7 @@
 
 import pytest
 from in_qgis import CADASTRAL, Feedback, rows, run
-from osgeo import ogr
+from osgeo import gdal, ogr
 from qgis.core import (
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
@@ -41,7 +41,8 @@ def content(folder):
 
 @pytest.fixture
 def folder(tmp_path):
-    """A GeoPackage of two tables, a shapefile, a CSV file and a report, all the user's own."""
+    """GeoPackages of one table and of two, a shapefile, a CSV file and a report, all the user's own."""
+    run("example", OUTPUT_POINTS=str(tmp_path / "alone.gpkg"))
     run(
         "example",
         OUTPUT_POINTS=table(tmp_path / "own.gpkg", "p"),
@@ -54,8 +55,9 @@ def folder(tmp_path):
 
 KINDS = {
     "new": lambda folder: str(folder / "new.gpkg"),
-    "replaced GeoPackage": lambda folder: str(folder / "own.gpkg"),
-    "replaced, without its ending": lambda folder: str(folder / "own"),
+    "replaced GeoPackage": lambda folder: str(folder / "alone.gpkg"),
+    "GeoPackage of other tables": lambda folder: str(folder / "own.gpkg"),
+    "the same, without its ending": lambda folder: str(folder / "own"),
     "replaced shapefile": lambda folder: str(folder / "own.shp"),
     "replaced CSV": lambda folder: str(folder / "own.csv"),
     "appended": lambda folder: appended(f"{folder}/own.gpkg|layername=p"),
@@ -82,7 +84,7 @@ def test_a_failed_run_changes_nothing(folder, kind, moment):
     assert content(folder) == before
 
 
-@pytest.mark.parametrize("kind", ["appended", "replaced table", "replaced GeoPackage"])
+@pytest.mark.parametrize("kind", ["appended", "replaced table", "GeoPackage of other tables"])
 def test_a_geopackage_that_is_open_in_the_project_survives(folder, kind):
     layer = QgsVectorLayer(f"{folder}/own.gpkg|layername=o")
     layer.startEditing()
@@ -102,12 +104,10 @@ def test_a_run_that_succeeds_leaves_no_copies(folder, kind):
     assert len(rows(written)) == (90 if "appended" in kind else 45)
     assert rows(written)[-1]["id"] == "P45"
     assert not [path for path in folder.iterdir() if path.is_dir()]
-    assert ("o" in content(folder)["own.gpkg"]) == (kind not in ("replaced GeoPackage", "replaced, without its ending"))
+    assert "o" in content(folder)["own.gpkg"]
 
 
-@pytest.mark.parametrize(
-    "kind", [name for name in KINDS if "CSV" not in name and "new" not in name and "shape" not in name]
-)
+@pytest.mark.parametrize("kind", ["appended", "replaced table"])
 def test_no_spelling_of_an_input_is_overwritten(folder, kind):
     before = content(folder)
     inputs = {"POINTS": f"{folder}/own.gpkg|layername=p", "OBSERVATIONS": f"{folder}/own.gpkg|layername=o"}
@@ -116,10 +116,61 @@ def test_no_spelling_of_an_input_is_overwritten(folder, kind):
     assert content(folder) == before
 
 
+@pytest.mark.parametrize("name", ["p.gpkg", "p"])
+def test_an_input_that_is_named_like_its_file_is_not_overwritten(folder, name):
+    (folder / "own.gpkg").rename(folder / "p.gpkg")
+    before = content(folder)
+    inputs = {"POINTS": f"{folder}/p.gpkg|layername=p", "OBSERVATIONS": f"{folder}/p.gpkg|layername=o"}
+    with pytest.raises(QgsProcessingException, match="overwrite"):
+        run("adjust", **inputs, OUTPUT_POINTS=str(folder / name))
+    assert content(folder) == before
+
+
+@pytest.mark.parametrize("name", ["own", "Bob's site 1.2"])
+def test_one_output_leaves_the_other_tables_of_a_geopackage(folder, name):
+    path = (folder / "own.gpkg").rename(folder / f"{name}.gpkg")
+    before = content(folder)[path.name]
+    inputs = {"POINTS": f"{path}|layername=p", "OBSERVATIONS": f"{path}|layername=o"}
+    for _ in range(2):
+        written = run("adjust", **inputs, OUTPUT_POINTS=str(path))["OUTPUT_POINTS"]
+        after = content(folder)[path.name]
+        assert (len(after.pop(name)), after) == (45, before)
+        assert "semi_major" in rows(written)[0]
+
+
+def test_a_geopackage_of_one_output_is_replaced_by_the_next(tmp_path):
+    path = str(tmp_path / "result.gpkg")
+    run("adjust", **CADASTRAL, OUTPUT_POINTS=path)
+    assert run("adjust", **CADASTRAL, OUTPUT_RESIDUALS=path)["OUTPUT_RESIDUALS"] == path
+    assert {name: len(own) for name, own in content(tmp_path)["result.gpkg"].items()} == {"result": 204}
+
+
+@pytest.mark.parametrize(("own", "outputs"), [("own", ["POINTS"]), ("Points", ["POINTS", "RESIDUALS"])])
+def test_a_table_that_only_has_the_name_of_an_output_is_not_replaced(folder, own, outputs):
+    run("example", OUTPUT_POINTS=table(folder / "own.gpkg", own))
+    before = content(folder)
+    with pytest.raises(QgsProcessingException, match="would be lost"):
+        run("adjust", **CADASTRAL, **{f"OUTPUT_{name}": str(folder / "own.gpkg") for name in outputs})
+    assert content(folder) == before
+
+
+@pytest.mark.parametrize(("driver", "name"), [("SQLite", "own.sqlite"), ("XLSX", "own.xlsx"), ("ODS", "own.ods")])
+def test_another_file_of_several_layers_is_not_replaced(folder, driver, name):
+    gdal.VectorTranslate(str(folder / name), str(folder / "own.gpkg"), format=driver)
+    before = content(folder)
+    with pytest.raises(QgsProcessingException, match="holds 2 layers"):
+        run("adjust", **CADASTRAL, OUTPUT_GROUPS=str(folder / name))
+    assert content(folder) == before
+    (folder / name).unlink()
+    for _ in range(2):
+        assert rows(run("adjust", **CADASTRAL, OUTPUT_GROUPS=str(folder / name))["OUTPUT_GROUPS"])
+
+
 @pytest.mark.parametrize("form", ["{path}", "{path}|layername={name}", table("{path}", "{name}")])
 def test_two_outputs_in_one_geopackage(folder, form):
     path = folder / "own.gpkg"
     outputs = {f"OUTPUT_{name.upper()}": form.format(path=path, name=name) for name in ("points", "residuals")}
+    run("adjust", **CADASTRAL, **outputs)
     written = run("adjust", **CADASTRAL, **outputs)
     assert [len(rows(written[name])) for name in outputs] == [45, 204]
     assert set(content(folder)["own.gpkg"]) == {"p", "o", "points", "residuals"}
