@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsFillSymbol, QgsRuleBasedRenderer
+from qgis.core import QgsFillSymbol, QgsMarkerSymbol, QgsRuleBasedRenderer
 from qgis.PyQt.QtGui import QColor
 
 from ...adjust_core.report.palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, STATUS
@@ -63,14 +63,41 @@ def _point_rules(layer: Any) -> list[Rule]:
 
 
 def _role_rules(names: list[str], small: float) -> list[Rule]:
-    role = """if("role" = 'new', coalesce("role_h", 'new'), "role")""" if "role_h" in names else '"role"'
-    return [
-        (tr("New"), f"coalesce({role}, 'new') = 'new'", marker("circle", INK, 1.8 * small, "white", 0.2 * small)),
-        (tr("Datum"), f"{role} = 'datum'", marker("diamond", "white", 3 * small, GREEN, 0.5 * small)),
-        (tr("Check"), f"{role} = 'check'", marker("circle", "white", 3, BLUE, 0.6)),
-        (tr("Weighted"), f"{role} = 'weighted'", marker("square", "white", 2.6, PURPLE, 0.5)),
-        (tr("Fixed"), f"{role} = 'fixed'", marker("equilateral_triangle", "white", 4.4, INK, 0.5)),
-    ]
+    role = _shown_role(names)
+    symbols = {
+        "new": (tr("New"), marker("circle", INK, 1.8 * small, "white", 0.2 * small)),
+        "datum": (tr("Datum"), marker("diamond", "white", 3 * small, GREEN, 0.5 * small)),
+        "check": (tr("Check"), marker("circle", "white", 3, BLUE, 0.6)),
+        "weighted": (tr("Weighted"), marker("square", "white", 2.6, PURPLE, 0.5)),
+        "fixed": (tr("Fixed"), marker("equilateral_triangle", "white", 4.4, INK, 0.5)),
+    }
+    if "role_h" in names:
+        symbols["height"] = tr("Control in height only"), _struck_dot(angle=90)
+    if {"role_h", "shift_h"} <= set(names):
+        symbols["plan"] = tr("Control in plan only"), _struck_dot(angle=0)
+    return [(text, f"{role} = '{name}'", symbol) for name, (text, symbol) in symbols.items()]
+
+
+def _shown_role(names: list[str]) -> str:
+    """An expression for a point's role, or else for the only part in which it is control: 'height' or 'plan'.
+
+    A point that was released in one of them must not look as if it had been held.
+    """
+    plan, height, control = "coalesce(\"role\", 'new')", "coalesce(\"role_h\", 'new')", "IN ('fixed', 'weighted')"
+    if "role_h" not in names:
+        return plan
+    cases = [f"WHEN {plan} = 'new' AND {height} {control} THEN 'height'", f"WHEN {plan} = 'new' THEN {height}"]
+    if "shift_h" in names:
+        # Only a height that was given has a shift. Control that never had one is held in all that it has.
+        cases.append(f"WHEN {plan} {control} AND {height} = 'new' AND \"shift_h\" IS NOT NULL THEN 'plan'")
+    return f"CASE {' '.join(cases)} ELSE {plan} END"
+
+
+def _struck_dot(angle: float) -> QgsMarkerSymbol:
+    """A new point with a bar through it, which at 90° lies level."""
+    bar = marker("line", INK, 4.4, INK, 0.6)
+    bar.setAngle(angle)
+    return stacked(bar, marker("circle", INK, 1.8, "white", 0.2))
 
 
 def residuals(layer: Any, details: dict[str, Any]) -> None:

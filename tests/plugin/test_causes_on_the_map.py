@@ -3,6 +3,9 @@
 import pytest
 from cases import CASES
 from in_qgis import rows, run
+from qgis.core import QgsExpression, QgsFeatureRequest
+from shared_data import ROOT
+from test_algorithms import load
 
 from adjust_core.cli import main
 
@@ -26,6 +29,42 @@ def test_with_no_cause_the_layer_keeps_its_kind():
     empty, filled = (adjusted(name)["OUTPUT_CAUSES"] for name in ("vce-too-precise-on-clean-data", "hi-moves-station"))
     assert (empty.featureCount(), empty.wkbType()) == (0, filled.wkbType())
     assert [each.type() for each in empty.fields()] == [each.type() for each in filled.fields()]
+
+
+def legend_entries(layer):
+    """Those under which each point is drawn."""
+    entries = {row["id"]: [] for row in rows(layer)}
+    for rule in layer.renderer().rootRule().children():
+        for feature in layer.getFeatures(QgsFeatureRequest(QgsExpression(rule.filterExpression()))):
+            entries[feature["id"]].append(rule.label())
+    return entries
+
+
+@pytest.mark.parametrize(
+    ("height", "k1"),
+    [
+        (lambda given: given, "Fixed"),
+        (lambda given: "", "Fixed"),
+        (lambda given: f"{float(given) + 0.05:.3f}", "Control in plan only"),
+    ],
+    ids=["right", "none", "wrong"],
+)
+def test_released_control_does_not_look_held(project, tmp_path, height, k1):
+    """The site's K3 is wrong in plan. `height` gives that of K1."""
+    site = ROOT / "examples" / "site"
+    lines = [line.split(",") for line in (site / "control.csv").read_text().splitlines()]
+    for cells in lines:
+        if cells[0] == "K1":
+            cells[3] = height(cells[3])
+    (tmp_path / "control.csv").write_text("\n".join(map(",".join, lines)))
+    inputs = {"FIELD_FILES": [str(site / "site.gsi")], "CONTROL": str(tmp_path / "control.csv"), "ESTIMATOR": 1}
+    entries = legend_entries(load(project, "adjust", "OUTPUT_POINTS", **inputs)["OUTPUT_POINTS"])
+    assert [entries[name] for name in ("K1", "K2", "K3", "P1")] == [
+        [k1],
+        ["Fixed"],
+        ["Control in height only"],
+        ["New"],
+    ]
 
 
 def test_the_command_leaves_no_earlier_causes_behind(tmp_path):
