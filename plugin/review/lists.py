@@ -14,6 +14,7 @@ from . import words
 from .form import LISTS, Form
 from .model import ListModel, ObservationModel, PointModel, row_of
 from .on_map import OnMap
+from .passed_over import passed_over
 from .review import Review
 
 _OUTPUTS = {
@@ -102,10 +103,11 @@ class Lists(QObject):
 
     def show_decisions(self) -> None:
         decisions = self.session.decisions if self.session else {}
-        self.observations.show_decisions(decisions)
+        needless = self._passed_over()
+        self.observations.show_decisions(decisions, needless)
         self.models["decisions"].fill(
             [
-                {**row, **words.decided(row), "key": key, "number": number}
+                {**row, **words.decided(row, key in needless), "key": key, "number": number}
                 for number, (key, row) in enumerate(decisions.items(), 1)
             ]
         )
@@ -113,6 +115,15 @@ class Lists(QObject):
         titles = (tr("Causes"), tr("Points"), tr("Control"), tr("Observations"), tr("Warnings"), tr("Decisions"))
         for number, (title, count) in enumerate(zip(titles, self.attention().values())):
             self.form.tabs.setTabText(number, f"{title} {count:,}" if count else title)
+
+    def _passed_over(self) -> set[str]:
+        """None is known to be, unless the list holds the run's residuals, all of them and with their notes."""
+        layer = self._layer("observations")
+        if self.session is None or layer is None or layer.subsetString() or "note" not in layer.fields().names():
+            return set()
+        if self.session.foreign_layers(self.observations):
+            return set()
+        return passed_over(self.session.decisions_of_the_run, self.observations)
 
     def attention(self) -> dict[str, int]:
         """How many entries of each list ask for it."""

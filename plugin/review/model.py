@@ -178,11 +178,13 @@ class ObservationModel(ListModel):
         titles = {"w": "w", "status": tr("Status"), "type": tr("Type"), "station": tr("From"), "target": tr("To")}
         titles.update(residual=tr("Residual"), unit=tr("Unit"), decision=tr("Decision"))
         self.switched: dict[str, bool] = {}
-        super().__init__(titles, (*NEEDED, "sight", "setup_number"), "w")
+        super().__init__(titles, (*NEEDED, "sight", "setup_number", "note"), "w")
 
-    def show_decisions(self, decisions: Mapping[str, Mapping[str, Any]]) -> None:
+    def show_decisions(self, decisions: Mapping[str, Mapping[str, Any]], passed_over: Collection[str]) -> None:
         self.switched = {row["obs_id"]: bool(row["enabled"]) for row in decisions.values() if not row.get("field")}
-        words = {row["obs_id"]: tr("corrected") for row in decisions.values() if row.get("field")}
+        words = {decisions[key]["obs_id"]: tr("passed over") for key in passed_over}
+        made = (row for key, row in decisions.items() if row.get("field") and key not in passed_over)
+        words.update({row["obs_id"]: tr("corrected") for row in made})
         words.update({name: tr("restored") if used else tr("excluded") for name, used in self.switched.items()})
         self.columns["decision"] = objects([words.get(name, "") for name in self.columns["obs_id"].tolist()])
         if len(self.rows):

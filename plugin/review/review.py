@@ -118,6 +118,12 @@ class Review(QObject):
         return len(set(self.record["decided"]) ^ set(digests(self.decisions)))
 
     @property
+    def decisions_of_the_run(self) -> Decisions:
+        """Those that still stand, of all that the last run is known to have been given."""
+        decisions, given = self.decisions, set(self.record.get("decided", ()))
+        return {key: row for (key, row), digest in zip(decisions.items(), digests(decisions)) if digest in given}
+
+    @property
     def shows_a_withdrawn_correction(self) -> bool:
         withdrawn = set(self.record.get("decided", ())) - set(digests(self.decisions))
         return any(json.loads(each)[COLUMNS.index("field")] for each in withdrawn)

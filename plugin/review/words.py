@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...adjust_core.common.words import counted, listing
-from ...adjust_core.survey.corrections import FIELDS, Correction
+from ...adjust_core.survey.corrections import FIELDS
 from ..common import tr
+from .passed_over import correction_in_words
 from .review import Review
 
 _STATUSES = ("outlier", "suspect", "unchecked", "disabled", "ok")
@@ -66,11 +67,14 @@ def named(row: Mapping[str, Any]) -> str:
     return f"{(row.get('type') or '').replace('_', ' ').capitalize()} {ends}".strip() or row.get("obs_id") or ""
 
 
-def decided(row: Mapping[str, Any]) -> dict[str, str]:
+def decided(row: Mapping[str, Any], is_passed_over: bool) -> dict[str, str]:
     """What a decision is about, and what it does."""
-    state = tr("restored") if str(row.get("enabled")) == "1" else tr("excluded")
     if row.get("field") in FIELDS:
-        state = Correction(0, "", "", row["field"], row.get("old_value") or "", row["new_value"], "").words
+        state = correction_in_words(row)
+    else:
+        state = tr("restored") if str(row.get("enabled")) == "1" else tr("excluded")
+    if is_passed_over:
+        state = tr("passed over, as the input has it already: {0}").format(state)
     return {"what": named(row), "state": state}
 
 
