@@ -15,7 +15,7 @@ from ...adjust_core.tables.decisions import correction, decision
 from ..common import tr
 from .form import label
 from .model import ObservationModel
-from .words import named
+from .words import is_in_degrees, named, reading
 
 Row = Mapping[str, Any]
 
@@ -93,16 +93,37 @@ class CorrectDialog(QDialog):
         cell = self.observation.get(self.field.currentData())
         return "" if cell is None else f"{cell:.13g}" if isinstance(cell, float) else str(cell)
 
+    @property
+    def _is_sexagesimal(self) -> bool:
+        return self.field.currentData() == "value" and is_in_degrees(self.observation)
+
+    @property
+    def _old_as_shown(self) -> str:
+        """The decision keeps `_old`, which has every digit."""
+        return reading(self.observation) if self._is_sexagesimal and self._old else self._old
+
+    @property
+    def _has_scope(self) -> bool:
+        in_setup = self.observation.get("setup_number") is not None
+        return in_setup and self.field.currentData() not in (*FIGURES, "setup")
+
+    def _what_to_type(self, name: str) -> str:
+        if name == "setup":
+            return tr("A label for the new setup.")
+        if self._is_sexagesimal:
+            return tr("As 45°30′15″ or 45-30-15. A plain number is decimal degrees.")
+        unit = self.observation.get("height_unit" if name in HEIGHTS else f"{name}_unit")
+        return tr("In {0}.").format(unit) if unit else ""
+
     def _field_chosen(self) -> None:
-        name, observation = self.field.currentData(), self.observation
-        unit = observation.get("height_unit" if name in HEIGHTS else f"{name}_unit")
-        in_setup = observation.get("setup_number") is not None
-        hint = tr("A label for the new setup.") if name == "setup" else tr("In {0}.").format(unit) if unit else ""
-        self._has_scope = in_setup and name not in (*FIGURES, "setup")
-        reach = tr("For the readings of:") if name in ("hi", "station") else tr("For the readings to this target in:")
-        self.hint.setText(f"{hint} {reach * self._has_scope}".strip())
+        name = self.field.currentData()
+        hints = [self._what_to_type(name)]
+        if self._has_scope:
+            of_the_station = name in ("hi", "station")
+            hints.append(tr("For the readings of:") if of_the_station else tr("For the readings to this target in:"))
+        self.hint.setText(" ".join(hints).strip())
         self.scope.setVisible(self._has_scope)
-        self.new.setText(self._old)
+        self.new.setText(self._old_as_shown)
         self.new.selectAll()
         self.new.setFocus()
         self._typed()
@@ -113,7 +134,7 @@ class CorrectDialog(QDialog):
         usable = text not in (self.observation["station"], self.observation["target"]) or name == "setup"
         if name in (*HEIGHTS, *FIGURES):
             usable = quantity is not None and (name != "sigma" or quantity.number > 0)
-        self.ok.setEnabled(bool(text and text != self._old and usable))
+        self.ok.setEnabled(bool(text and text not in (self._old, self._old_as_shown) and usable))
 
     def row(self) -> dict[str, Any]:
         change = {"field": self.field.currentData(), "old_value": self._old, "new_value": self.new.text().strip()}

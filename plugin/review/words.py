@@ -7,13 +7,18 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ...adjust_core.common.units import CODE, UNSTATED, parse_quantity
 from ...adjust_core.common.words import counted, listing
+from ...adjust_core.report.notation import sexagesimal
 from ...adjust_core.survey.corrections import FIELDS
+from ...adjust_core.tables.cells import text_of
 from ..common import tr
 from .passed_over import correction_in_words
 from .review import Review
 
 _STATUSES = ("outlier", "suspect", "unchecked", "disabled", "ok")
+# A hundredth of a second is finer than any instrument reads, so no booked digit is hidden.
+DECIMALS_OF_SECONDS = 2
 
 
 def summary(session: Review | None, attention: Mapping[str, int], statuses: Iterable[str]) -> tuple[str, str]:
@@ -67,8 +72,29 @@ def named(row: Mapping[str, Any]) -> str:
     return f"{(row.get('type') or '').replace('_', ' ').capitalize()} {ends}".strip() or row.get("obs_id") or ""
 
 
+def is_in_degrees(row: Mapping[str, Any]) -> bool:
+    return row.get("value_unit") == "deg"
+
+
+def reading(row: Mapping[str, Any]) -> str:
+    """An observation's value with its unit. Degrees are written as in the report, with minutes and seconds."""
+    if is_in_degrees(row):
+        return sexagesimal(row["value"], DECIMALS_OF_SECONDS)
+    return f"{row['value']:.5f} {row['value_unit'] or ''}"
+
+
+def _with_minutes_and_seconds(degrees: Any) -> Any:
+    """A cell in another unit stays as it is."""
+    quantity = parse_quantity(text_of(degrees).replace(",", "."))
+    if quantity is None or quantity.unit not in (UNSTATED, CODE["deg"]):
+        return degrees
+    return sexagesimal(quantity.number, DECIMALS_OF_SECONDS)
+
+
 def decided(row: Mapping[str, Any], is_passed_over: bool) -> dict[str, str]:
     """What a decision is about, and what it does."""
+    if row.get("field") == "value" and is_in_degrees(row):
+        row = {**row, **{name: _with_minutes_and_seconds(row.get(name)) for name in ("old_value", "new_value")}}
     if row.get("field") in FIELDS:
         state = correction_in_words(row)
     else:
@@ -130,7 +156,7 @@ def _booking(row: Mapping[str, Any]) -> str:
 
 def _observation(row: Mapping[str, Any]) -> str:
     unit, status = row["unit"], row["status"]
-    value = "" if row["value"] is None else f": {row['value']:.5f} {row['value_unit'] or ''}"
+    value = "" if row["value"] is None else f": {reading(row)}"
     verdicts = {
         "ok": tr("It passes its test."),
         "suspect": tr(

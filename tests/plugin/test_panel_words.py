@@ -27,3 +27,10 @@ def test_a_correction_that_the_input_has_is_marked(seen):
 
 def test_nothing_is_marked_on_a_part_of_the_residuals(seen):
     assert seen["filtered"] == seen["applied"]
+
+
+def test_degrees_have_minutes_and_seconds(seen):
+    assert "Direction A → C: 90°30′15.00″" in seen["explanation"]
+    assert seen["offered"] == ["90°30′15.00″", False]
+    assert seen["applied"][2] == "value set to 90°31′15.00″, from 90°30′15.00″"
+    assert seen["value"] == pytest.approx(90 + 31 / 60 + 15 / 3600, abs=1e-9)
