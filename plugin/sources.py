@@ -34,7 +34,7 @@ from ..adjust_core.tables import headerless, names
 from ..adjust_core.tables.cells import text_of
 from ..adjust_core.tables.points import GEOMETRY
 from ..adjust_core.tables.text import read_text_table, table_from_grid
-from .common import PLAIN_TYPES, plain, tr
+from .common import PLAIN_TYPES, checksum, plain, tr
 from .crs import wkt_of
 from .review.decisions import stored_rows
 
@@ -62,7 +62,7 @@ class Source:
 
     `path` is its file, and `direct` says that the core may read that file. With `narrowed`, a filter or a selection
     leaves only some rows; `added_fields` are virtual or joined.
-    `reference` finds the input again in a later run.
+    `reference` finds the input again in a later run. `digest` is the SHA-256 of its file as it was read, if directly.
     """
 
     name: str
@@ -76,6 +76,7 @@ class Source:
     stored: list[dict[str, Any]] | None = None
     crs_by_default: bool = False
     added_fields: tuple[int, ...] = ()
+    digest: str = ""
 
     @classmethod
     def of_path(cls, path: str) -> Source:
@@ -156,12 +157,13 @@ class Source:
     def _from_file(self, settings: Settings, log: Log, with_points: bool) -> Table | None:
         options = self.options or {}
         if self.path.lower().endswith(SHEETS):
-            grid = _sheet(self.path, options)
+            self.digest, grid = checksum(self.path), _sheet(self.path, options)
             bare = headerless.from_rows(grid, self.name, settings.columns) if with_points else None
             return bare or table_from_grid(grid, self.name, settings.columns)
         if not settings.encoding and options.get("encoding", "").lower() not in ("", "utf-8", "system"):
             settings = replace(settings, encoding=options["encoding"])
         table = read_text_table(self.path, settings, log.tick, int(options.get("skipLines") or 0), with_points)
+        self.digest = table.digest
         if not with_points or self.features is None or self.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
             return table
         # The layer's geometry comes from columns that the user chose.

@@ -76,6 +76,8 @@ class Adjust(Algorithm):
         for line in lines:
             job.feedback.pushInfo(line)
         numbers = {**results.numbers(result._summary()), **results.cause_numbers(result)}
+        # The core lists the field files first, in their order.
+        field_digests = [each.digest for each in result._sources[: len(job.field_files)]]
         return job.deliver(
             {
                 **results.point_layers(result._adjusted, lines=result._lines),
@@ -86,7 +88,7 @@ class Adjust(Algorithm):
             },
             {"OUTPUT_REPORT": result.to_html, "OUTPUT_JSON": result.to_json, "OUTPUT_NORMALS": result.to_normals},
             numbers,
-            {**job.record(numbers), "verdict": lines, **_outcome(result, job.given("OUTPUT_RESIDUALS"))},
+            {**job.record(numbers, field_digests), "verdict": lines, **_outcome(result, job.given("OUTPUT_RESIDUALS"))},
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Callable, TypeVar
 
@@ -239,18 +239,22 @@ class Job:
         segments = np.vstack([np.zeros((0, 4)), *(np.hstack([line[:-1], line[1:]]) for line in self.lines("PAIRS"))])
         return Table(dict(zip(DRAWN, segments.T)), table.name)
 
-    def record(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """What the review panel needs to repeat this run."""
+    def record(self, summary: dict[str, Any], field_digests: Sequence[str]) -> dict[str, Any]:
+        """What the review panel needs to repeat this run.
+
+        The checksums are from when the files were read, so that a change during the run is noticed.
+        """
         values = {
             name.upper(): self.option(name.upper(), described) for name, (described, _) in options_of(Settings).items()
         }
         values["FIELD_FILES"] = self.field_files or None
-        read_whole = [each.path for sources in self.sources.values() for each in sources if each.direct]
+        checksums = dict(zip(self.field_files, field_digests))
+        checksums.update({each.path: each.digest for own in self.sources.values() for each in own if each.digest})
         return {
             "settings": {name: value for name, value in values.items() if value is not None},
             "inputs": self._references(),
             "summary": summary,
-            "checksums": {path: checksum(path) for path in (*self.field_files, *read_whole)},
+            "checksums": checksums,
             "warnings": [
                 {"message": each.message, "points": list(each.points)[:MOST_POINTS_KEPT]}
                 for each in self.log.findings

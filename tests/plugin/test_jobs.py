@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from in_qgis import LEVELLING, rows, run
+from in_qgis import LEVELLING, Feedback, rows, run
 from qgis.core import QgsApplication, QgsVectorLayer
 from shared_data import ROOT
 from test_algorithms import load
@@ -46,6 +46,24 @@ def test_a_corrected_file_is_noticed_and_read_again(job, tmp_path):
     assert job.changed_inputs() == [str(control)]
     assert again(job) == ""
     assert (job.changed_inputs(), job.before["CAUSES"], job.record["summary"]["CAUSES"]) == ([], 3, 2)
+
+
+@pytest.mark.parametrize("name", ["site.gsi", "control.csv"])
+def test_a_file_that_changes_during_the_run_is_noticed(project, tmp_path, name):
+    import processing
+
+    from netadjust.plugin.review.session import Session
+
+    class Editing(Feedback):
+        def pushInfo(self, text):
+            if "global test" in text.lower():
+                (tmp_path / name).write_bytes((SITE / name).read_bytes() + b"\n")
+
+    shutil.copytree(SITE, tmp_path, dirs_exist_ok=True)
+    inputs = {"FIELD_FILES": [str(tmp_path / "site.gsi")], "CONTROL": str(tmp_path / "control.csv")}
+    processing.runAndLoadResults("netadjust:adjust", {**inputs, "OUTPUT_RESIDUALS": "memory:"}, feedback=Editing())
+    (residuals,) = project.mapLayers().values()
+    assert Session(project, residuals).changed_inputs() == [str(tmp_path / name)]
 
 
 def test_the_report_comes_back_from_the_job(job, tmp_path):
@@ -114,12 +132,12 @@ def test_a_copied_project_writes_its_own_report(in_files, project, tmp_path):
 def test_decisions_outlast_their_group_and_a_run_without_them_is_warned(in_files, project):
     import processing
 
-    from netadjust.plugin.feedback import Feedback
+    from netadjust.plugin import feedback as own
 
     in_files.decide(rows(in_files.layer)[:1], False, "")
     (table,) = project.mapLayersByName("Review decisions")
     assert project.layerTreeRoot().findLayer(table.id()).parent() is project.layerTreeRoot()
-    processing.run("netadjust:adjust", LEVELLING, feedback=(feedback := Feedback()))
+    processing.run("netadjust:adjust", LEVELLING, feedback=(feedback := own.Feedback()))
     assert any("holds decisions on these observations" in each for each in feedback.warnings)
 
 
