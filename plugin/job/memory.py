@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -16,22 +17,41 @@ TITLE_BLOCK = ("JOB", "CLIENT", "SURVEYOR")
 _KEY = "netadjust/remembered"
 
 
-def _read() -> dict[str, Any]:
+def _stored() -> dict[str, Any]:
+    """Empty if there is nothing, or nothing that can be read."""
     try:
-        stored = json.loads(QgsSettings().value(_KEY, ""))
-        return {name: dict(stored[name]) for name in ("last", "instruments")}
-    except (ValueError, TypeError, KeyError):
-        typical = {
-            tr("Typical {0}″ total station").format(seconds): dict(
-                zip(SIGMAS, (f'{seconds}"', f'{seconds}"', distance))
-            )
-            for seconds, distance in ((1, "1 mm + 1.5 ppm"), (3, "2 mm + 2 ppm"), (5, "3 mm + 2 ppm"))
+        return dict(json.loads(QgsSettings().value(_KEY, "")))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _is_from_a_later_version(stored: Mapping[str, Any]) -> bool:
+    """Its sigmas may mean something else. They are neither used nor overwritten."""
+    return isinstance(stored.get("format"), int) and stored["format"] > FORMAT
+
+
+def _typical_instruments() -> dict[str, dict[str, str]]:
+    return {
+        tr("Typical {0}″ total station").format(seconds): {
+            "SIGMA_DIRECTION": f'{seconds}"',
+            "SIGMA_ZENITH": f'{seconds}"',
+            "SIGMA_DISTANCE": distance,
         }
-        return {"last": {}, "instruments": typical}
+        for seconds, distance in ((1, "1 mm + 1.5 ppm"), (3, "2 mm + 2 ppm"), (5, "3 mm + 2 ppm"))
+    }
+
+
+def _read() -> dict[str, Any]:
+    stored = _stored()
+    if not _is_from_a_later_version(stored):
+        with contextlib.suppress(ValueError, TypeError, KeyError):
+            return {name: dict(stored[name]) for name in ("last", "instruments")}
+    return {"last": {}, "instruments": _typical_instruments()}
 
 
 def _write(**changed: Mapping[str, Any]) -> None:
-    QgsSettings().setValue(_KEY, json.dumps({**_read(), **changed, "format": FORMAT}))
+    if not _is_from_a_later_version(_stored()):
+        QgsSettings().setValue(_KEY, json.dumps({**_read(), **changed, "format": FORMAT}))
 
 
 def last() -> dict[str, str]:

@@ -5,10 +5,11 @@ import shutil
 
 import pytest
 from in_qgis import LEVELLING, by_id, run
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsSettings
 from shared_data import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
+REMEMBERED = "netadjust/remembered"
 
 
 def test_normal_equations_1():
@@ -78,3 +79,38 @@ def test_job_1_opens_with_its_decisions_and_adjusts_again(project, tmp_path):
     job._steps.finish()
     assert (list(job.decisions), job.layer.featureCount(), job.changed_inputs()) == (["height_diff:12:22:2"], 17, [])
     assert (again(job), job.record["summary"]["DOF"]) == ("", 10)
+
+
+@pytest.fixture
+def remembered():
+    """Sets what QGIS's settings hold of earlier jobs."""
+    yield lambda text: QgsSettings().setValue(REMEMBERED, text)
+    QgsSettings().remove(REMEMBERED)
+
+
+def test_remembered_1_gives_its_instruments_and_the_last_job(remembered):
+    from netadjust.plugin.job import memory
+
+    remembered((FIXTURES / "remembered-1.json").read_text(encoding="utf-8"))
+    assert memory.last() == {"SIGMA_DIRECTION": "0.3 mgon", "SIGMA_DISTANCE": "1 mm + 1 ppm", "SURVEYOR": "A. Müller"}
+    memory.keep_instrument("Typical 1″ total station", None)
+    assert list(memory.instruments()) == ["Typical 3″ total station", "Typical 5″ total station", "Ours"]
+    assert memory.instruments()["Ours"]["SIGMA_ZENITH"] == "0.5 mgon"
+
+
+def test_what_a_later_version_remembers_is_neither_used_nor_lost(remembered):
+    from netadjust.plugin.job import memory
+
+    later = json.dumps({"format": memory.FORMAT + 1, "last": {"SIGMA_DIRECTION": "3"}, "instruments": {}})
+    remembered(later)
+    memory.remember({"JOB": "Mine"})
+    assert (memory.last(), len(memory.instruments()), QgsSettings().value(REMEMBERED)) == ({}, 3, later)
+
+
+@pytest.mark.parametrize("damaged", ["", "{", "[1]", '{"format": "x", "last": 1}'])
+def test_a_damaged_memory_starts_anew(remembered, damaged):
+    from netadjust.plugin.job import memory
+
+    remembered(damaged)
+    memory.remember({"JOB": "Mine"})
+    assert (memory.last(), len(memory.instruments())) == ({"JOB": "Mine"}, 3)
