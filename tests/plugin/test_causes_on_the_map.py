@@ -33,6 +33,7 @@ def test_with_no_cause_the_layer_keeps_its_kind():
 
 def legend_entries(layer):
     """Those under which each point is drawn."""
+    layer.styleManager().setCurrentStyle("By role")
     entries = {row["id"]: [] for row in rows(layer)}
     for rule in layer.renderer().rootRule().children():
         for feature in layer.getFeatures(QgsFeatureRequest(QgsExpression(rule.filterExpression()))):
