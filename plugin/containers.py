@@ -59,10 +59,10 @@ def refuse_losing_layers(path: str) -> None:
     """For a file that is to be replaced."""
     if not (path.lower().endswith(_OTHER_CONTAINERS) and os.path.exists(path)):
         return
-    layers = {each.name() for each in QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(path)}
-    if len(layers) > 1:
+    layers = QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(path)
+    if (count := len({each.name() for each in layers})) > 1:
         message = tr("{0} holds {1} layers, which would all be lost. Choose another file, or a GeoPackage.")
-        raise InputError(message.format(path, len(layers)), "unwritable")
+        raise InputError(message.format(path, count), "unwritable")
 
 
 @contextlib.contextmanager

@@ -109,9 +109,11 @@ class Layer:
                     feature.clearGeometry()
                 # A sink that refuses a feature says so only here.
                 if not sink.addFeature(feature, fast):
-                    raise InputError(
-                        tr("{0} cannot be written: {1}").format(destination, sink.lastError()), "unwritable"
-                    )
+                    raise unwritable(destination, sink.lastError())
+
+
+def unwritable(destination: str, reason: str) -> InputError:
+    return InputError(tr("{0} cannot be written: {1}").format(destination, reason), "unwritable")
 
 
 def _typed(cells: list[Any], kind: type, as_text: bool) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +10,12 @@ from qgis.core import (
     QgsExpressionContext,
     QgsFeatureSink,
     QgsFeatureStore,
+    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
     QgsRemappingProxyFeatureSink,
+    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 
@@ -23,7 +26,7 @@ from .. import containers
 from ..common import tr
 from ..crs import crs_of
 from ..destinations import Place, Safekeeping, table_of
-from ..sinks import Layer
+from ..sinks import Layer, unwritable
 
 
 def destination_of(value: Any, context: Any) -> str:
@@ -141,17 +144,41 @@ class Delivery:
         layer.write(sink, self.written[name], log)
         provider = existing.dataProvider()
         if not provider.addFeatures(rows.features(), QgsFeatureSink.Flag.FastInsert)[0]:
-            raise InputError(
-                tr("{0} cannot be written: {1}").format(self.written[name], provider.lastError()), "unwritable"
-            )
+            raise unwritable(self.written[name], provider.lastError())
+
+    def _sink(self, name: str, layer: Layer) -> tuple[Any, str]:
+        """And its destination."""
+        place = self.places[name]
+        if place.table and containers.is_geopackage(place.path) and "." in containers.own_table(place.path):
+            return self._sink_in_dotted_file(name, layer)
+        return self.algorithm.parameterAsSink(
+            self.parameters, name, self.context, layer.fields(), layer.geometry_type, crs_of(layer.crs)
+        )
+
+    def _sink_in_dotted_file(self, name: str, layer: Layer) -> tuple[Any, str]:
+        """QGIS 3.22 takes all after the first dot of site.v2.gpkg for its ending, and finds no driver for a table."""
+        place, value = self.places[name], self.parameters[name]
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.layerName = "GPKG", place.table
+        if os.path.exists(place.path):
+            options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+        writer = QgsVectorFileWriter.create(
+            place.path, layer.fields(), layer.geometry_type, crs_of(layer.crs), self.context.transformContext(), options
+        )
+        destination = f"{place.path}|layername={place.table}"
+        if writer.hasError():
+            raise unwritable(destination, writer.errorMessage())
+        if getattr(value, "destinationProject", None) is not None:
+            title = value.destinationName or self.algorithm.parameterDefinition(name).description()
+            details = QgsProcessingContext.LayerDetails(title, value.destinationProject, name)
+            self.context.addLayerToLoadOnCompletion(destination, details)
+        return writer, destination
 
     def _write(self, name: str, layer: Layer, log: Log) -> None:
         if self._appends(name) and self.places[name].path:
             self._append(name, layer, log)
             return
-        sink, self.written[name] = self.algorithm.parameterAsSink(
-            self.parameters, name, self.context, layer.fields(), layer.geometry_type, crs_of(layer.crs)
-        )
+        sink, self.written[name] = self._sink(name, layer)
         if sink is None:
             raise InputError(self.algorithm.invalidSinkError(self.parameters, name), "unwritable")
         scratch = self.context.temporaryLayerStore().mapLayer(self.written[name])
@@ -160,9 +187,7 @@ class Delivery:
             scratch.setCrs(crs_of(layer.crs))
         layer.write(sink, self.written[name], log)
         if not sink.flushBuffer() and sink.lastError():
-            raise InputError(
-                tr("{0} cannot be written: {1}").format(self.written[name], sink.lastError()), "unwritable"
-            )
+            raise unwritable(self.written[name], sink.lastError())
         if not layer.is_spatial and self.written[name].lower().endswith(".shp"):
             # A shapefile without geometry is its table alone.
             asked, self.written[name] = self.written[name], self.written[name][:-4] + ".dbf"

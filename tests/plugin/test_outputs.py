@@ -1,5 +1,7 @@
 """Whatever existed before a failed run is there after it, for every kind of output and every moment of failure."""
 
+import shutil
+
 import pytest
 from in_qgis import CADASTRAL, Feedback, rows, run
 from osgeo import gdal, ogr
@@ -10,6 +12,7 @@ from qgis.core import (
     QgsRemappingSinkDefinition,
     QgsVectorLayer,
 )
+from test_algorithms import load
 
 
 def table(path, name):
@@ -43,6 +46,7 @@ def content(folder):
 def folder(tmp_path):
     """GeoPackages of one table and of two, a shapefile, a CSV file and a report, all the user's own."""
     run("example", OUTPUT_POINTS=str(tmp_path / "alone.gpkg"))
+    shutil.copy(tmp_path / "alone.gpkg", tmp_path / "own.v2.gpkg")
     run(
         "example",
         OUTPUT_POINTS=table(tmp_path / "own.gpkg", "p"),
@@ -63,6 +67,7 @@ KINDS = {
     "appended": lambda folder: appended(f"{folder}/own.gpkg|layername=p"),
     "appended to a shapefile": lambda folder: appended(f"{folder}/own.shp"),
     "new table": lambda folder: table(folder / "own.gpkg", "q"),
+    "dotted": lambda folder: table(folder / "own.v2.gpkg", "p"),
     "replaced table": lambda folder: table(folder / "own.gpkg", "P"),
 }
 
@@ -126,7 +131,7 @@ def test_an_input_that_is_named_like_its_file_is_not_overwritten(folder, name):
     assert content(folder) == before
 
 
-@pytest.mark.parametrize("name", ["own", "Bob's site 1.2"])
+@pytest.mark.parametrize("name", ["own", "Bob's site", "site 1.2"])
 def test_one_output_leaves_the_other_tables_of_a_geopackage(folder, name):
     path = (folder / "own.gpkg").rename(folder / f"{name}.gpkg")
     before = content(folder)[path.name]
@@ -136,6 +141,13 @@ def test_one_output_leaves_the_other_tables_of_a_geopackage(folder, name):
         after = content(folder)[path.name]
         assert (len(after.pop(name)), after) == (45, before)
         assert "semi_major" in rows(written)[0]
+
+
+def test_outputs_load_from_a_geopackage_with_a_dot_in_its_name(project, tmp_path):
+    outputs = dict.fromkeys(("OUTPUT_POINTS", "OUTPUT_RESIDUALS"), str(tmp_path / "site.v2.gpkg"))
+    layers = load(project, "adjust", "", **CADASTRAL, CRS="EPSG:30730", **outputs)
+    assert [layers[name].featureCount() for name in outputs] == [45, 204]
+    assert layers["OUTPUT_POINTS"].crs().authid() == "EPSG:30730"
 
 
 def test_a_geopackage_of_one_output_is_replaced_by_the_next(tmp_path):
@@ -159,11 +171,11 @@ def test_another_file_of_several_layers_is_not_replaced(folder, driver, name):
     gdal.VectorTranslate(str(folder / name), str(folder / "own.gpkg"), format=driver)
     before = content(folder)
     with pytest.raises(QgsProcessingException, match="holds 2 layers"):
-        run("adjust", **CADASTRAL, OUTPUT_GROUPS=str(folder / name))
+        run("adjust", **CADASTRAL, OUTPUT_POINTS=str(folder / name))
     assert content(folder) == before
     (folder / name).unlink()
     for _ in range(2):
-        assert rows(run("adjust", **CADASTRAL, OUTPUT_GROUPS=str(folder / name))["OUTPUT_GROUPS"])
+        assert rows(run("adjust", **CADASTRAL, OUTPUT_POINTS=str(folder / name))["OUTPUT_POINTS"])
 
 
 @pytest.mark.parametrize("form", ["{path}", "{path}|layername={name}", table("{path}", "{name}")])
