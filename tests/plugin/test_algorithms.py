@@ -237,6 +237,30 @@ def test_model_from_a_field_file(tmp_path):
     )
 
 
+def test_model_from_a_field_file_keeps_its_correlations(tmp_path):
+    def vector(dx, covariance):
+        return (
+            f'<vectors><vec from="A" to="B" dx="{dx}" dy="50" dz="1"/>'
+            f'<cov-mat dim="3" band="2">25 {covariance} 0 25 0 25</cov-mat></vectors>'
+        )
+
+    (tmp_path / "vectors.gkf").write_text(
+        '<gama-local><network axes-xy="en"><points-observations><point id="A" x="0" y="0" z="0" fix="xyz"/>'
+        f'<point id="B" adj="xyz"/>{vector(100, 20)}{vector(100.01, -20)}</points-observations></network></gama-local>'
+    )
+    (tmp_path / "points.csv").write_text("id,e,n,h,role\nA,0,0,0,fixed\n")
+    file, points = str(tmp_path / "vectors.gkf"), str(tmp_path / "points.csv")
+    imported = run("import", "OBSERVATIONS CORRELATIONS", INPUT=[file])
+    tables = {name: imported[f"OUTPUT_{name}"] for name in ("OBSERVATIONS", "CORRELATIONS")}
+    direct = by_id(run("adjust", "POINTS", POINTS=points, **tables)["OUTPUT_POINTS"])["B"]
+    outputs = dict.fromkeys(("adjust:Adjusted points", "check:Findings", "reduce:Reduced observations"), "memory:")
+    modelled = by_id(run("Field file to adjustment", FILE=file, POINTS=points, **outputs)["adjust:Adjusted points"])[
+        "B"
+    ]
+    for name in ("e", "n", "sd_e"):
+        assert modelled[name] == pytest.approx(direct[name], abs=1e-6)
+
+
 def test_model_that_extracts_the_outliers():
     example = run("example", "POINTS OBSERVATIONS")
     inputs = {"POINTS": example["OUTPUT_POINTS"], "OBSERVATIONS": example["OUTPUT_OBSERVATIONS"]}
