@@ -22,7 +22,7 @@ class Example(Algorithm):
 
     def paragraphs(self) -> list[str]:
         return [
-            tr("Loads the points and observations of an example. Then run 'Adjust network' on the two layers."),
+            tr("Loads the points and observations of an example. The log names the algorithm to run on them."),
             tr(
                 "The cadastral network is simulated, in the shape of Oran's (Gourine et al.), and holds six gross "
                 "errors: try least squares, then the automatic outlier search. The levelling network is from M. "

@@ -27,7 +27,7 @@ class Reduce(Algorithm):
             ),
             tr(
                 "Distances can get an additive constant and the first velocity correction. One that has such a "
-                "correction already, by the columns applied_constant and applied_ppm that the GSI import fills, gets "
+                "correction already, by the columns applied_constant and applied_ppm that the import fills, gets "
                 "no second one."
             ),
         ]
