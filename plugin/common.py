@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 import importlib
 import os
+import sqlite3
+from pathlib import Path
 from typing import Any
 
 from qgis.core import Qgis, QgsField, QgsProviderRegistry
@@ -67,6 +69,11 @@ def file_of(layer: Any) -> str:
     return os.path.abspath(path) if path else ""
 
 
+def table_in_file(layer: Any) -> str:
+    """Empty where its source names none."""
+    return QgsProviderRegistry.instance().decodeUri("ogr", layer.source()).get("layerName") or ""
+
+
 def is_within(path: str, folder: str) -> bool:
     return os.path.normcase(path).startswith(os.path.normcase(os.path.join(folder, "")))
 
@@ -78,3 +85,19 @@ def checksum(path: str) -> str:
             return hashlib.sha256(file.read()).hexdigest()
     except OSError:
         return ""
+
+
+def connect(path: str) -> sqlite3.Connection:
+    """To a database that exists: SQLite would otherwise make one."""
+    return sqlite3.connect(f"{Path(path).absolute().as_uri()}?mode=rw", uri=True)
+
+
+def gdal_memory_file(path: str) -> bytes:
+    """The content of a finished file under /vsimem."""
+    from osgeo import gdal
+
+    handle = gdal.VSIFOpenL(path, "rb")
+    try:
+        return bytes(gdal.VSIFReadL(1, gdal.VSIStatL(path).size, handle))
+    finally:
+        gdal.VSIFCloseL(handle)

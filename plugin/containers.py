@@ -6,12 +6,11 @@ import contextlib
 import os
 import sqlite3
 from collections.abc import Collection, Iterator
-from pathlib import Path
 
 from qgis.core import QgsProviderRegistry
 
 from ..adjust_core.common.errors import InputError
-from .common import tr
+from .common import connect, tr
 
 # The tables that GeoPackage and SQLite keep for themselves.
 _HOUSEKEEPING = ("gpkg_", "rtree_", "sqlite_")
@@ -69,7 +68,7 @@ def refuse_losing_layers(path: str) -> None:
 def _opened(path: str) -> Iterator[sqlite3.Connection]:
     """A file that cannot be read may hold anything, so it is not replaced."""
     try:
-        with contextlib.closing(sqlite3.connect(f"{Path(path).absolute().as_uri()}?mode=rw", uri=True)) as database:
+        with contextlib.closing(connect(path)) as database:
             yield database
     except sqlite3.Error as error:
         message = tr("{0} cannot be written: {1}. Close it, or choose another place.")

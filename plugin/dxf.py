@@ -11,7 +11,7 @@ import numpy as np
 from ..adjust_core.common.errors import InputError
 from ..adjust_core.earth.base import unit_name
 from ..adjust_core.jobs.coordinates import PointList
-from .common import tr
+from .common import gdal_memory_file, tr
 
 # The height of the letters, as a share of the distance between points.
 TEXT_SIZE = 0.04
@@ -58,10 +58,7 @@ def drawing(points: PointList) -> bytes:
                 raise InputError(tr("GDAL cannot write {0} as DXF. Choose another FORMAT.").format(shape), "unwritable")
         # The file is complete once nothing refers to it.
         feature = layer = source = None
-        handle = gdal.VSIFOpenL(path, "rb")
-        content = gdal.VSIFReadL(1, gdal.VSIStatL(path).size, handle)
-        gdal.VSIFCloseL(handle)
-        return _with_unit(bytes(content), unit_name(points.earth.unit))
+        return _with_unit(gdal_memory_file(path), unit_name(points.earth.unit))
     finally:
         gdal.Unlink(path)
 

@@ -8,10 +8,10 @@ import os
 import uuid
 from typing import Any, ClassVar
 
-from qgis.core import QgsLayerTreeGroup, QgsProcessingLayerPostProcessorInterface, QgsProject, QgsProviderRegistry
+from qgis.core import QgsLayerTreeGroup, QgsProcessingLayerPostProcessorInterface, QgsProject
 
 from . import styles
-from .common import file_of, in_main_thread
+from .common import file_of, in_main_thread, table_in_file
 
 RECORD_FORMAT = 1
 RUN, OUTPUT, PLACE = "netadjust/run", "netadjust/output", "netadjust/place"
@@ -65,6 +65,11 @@ def label_alone(project: QgsProject, points: Any) -> None:
             other.triggerRepaint()
 
 
+def position_in(group: QgsLayerTreeGroup, place: int) -> int:
+    """Where a node goes among those that have a PLACE: after all whose place is not later."""
+    return len([each for each in group.children() if int(each.customProperty(PLACE, 0)) <= place])
+
+
 def _remove_overwritten(project: QgsProject, layer: Any, run: str) -> None:
     """An earlier run whose table has been written again is over: its other layers would contradict the new ones.
 
@@ -72,7 +77,7 @@ def _remove_overwritten(project: QgsProject, layer: Any, run: str) -> None:
     """
 
     def table(each: Any) -> tuple[str, str]:
-        return file_of(each), QgsProviderRegistry.instance().decodeUri("ogr", each.source()).get("layerName") or ""
+        return file_of(each), table_in_file(each)
 
     earlier = [each for each in project.mapLayers().values() if each.customProperty(RUN) not in (None, run)]
     overwritten = [each for each in earlier if file_of(layer) and table(each) == table(layer)]
@@ -140,11 +145,11 @@ class Finisher(QgsProcessingLayerPostProcessorInterface):
         if self.style == "points":
             label_alone(project, layer)
         if self.place is not None:
-            self._group(project, layer)
+            self._group(project, layer, self.place)
         if self in Finisher.waiting:
             Finisher.waiting.remove(self)
 
-    def _group(self, project: QgsProject, layer: Any) -> None:
+    def _group(self, project: QgsProject, layer: Any, place: int) -> None:
         root = project.layerTreeRoot()
         node = root.findLayer(layer.id())
         if node is None:
@@ -152,11 +157,9 @@ class Finisher(QgsProcessingLayerPostProcessorInterface):
         name = self.run.group(project)
         group: QgsLayerTreeGroup = root.findGroup(name) or root.insertGroup(0, name)
         moved = node.clone()
-        moved.setCustomProperty(PLACE, self.place)
+        moved.setCustomProperty(PLACE, place)
         moved.setExpanded(False)
-        group.insertChildNode(
-            sum(int(child.customProperty(PLACE, 0)) <= (self.place or 0) for child in group.children()), moved
-        )
+        group.insertChildNode(position_in(group, place), moved)
         node.parent().removeChildNode(node)
         # The legend holds the ellipses' magnification, and the view opens a node only when that state changes.
         moved.setExpanded(True)

@@ -17,7 +17,7 @@ from ...adjust_core.common.options import Option
 from ...adjust_core.jobs.gnss.sky import Window, sky_over
 from ...adjust_core.jobs.planning import precision_map
 from ...adjust_core.jobs.planning.precision_map import BANDS, Mapping, cell_centres
-from ..common import tr
+from ..common import gdal_memory_file, tr
 from ..crs import crs_of
 from ..destinations import Place
 from .base import POSITIONS, SIGMAS, Algorithm
@@ -107,8 +107,6 @@ def _geotiff(bands: np.ndarray, transform: tuple[float, ...], crs: str) -> bytes
         band.WriteRaster(0, 0, columns, rows, np.nan_to_num(values, nan=_NO_DATA).astype(np.float32).tobytes())
     # Dropping the last reference is what makes GDAL finish the file.
     del band, raster
-    file = gdal.VSIFOpenL(name, "rb")
-    content = bytes(gdal.VSIFReadL(1, gdal.VSIStatL(name).size, file))
-    gdal.VSIFCloseL(file)
+    content = gdal_memory_file(name)
     gdal.Unlink(name)
     return content

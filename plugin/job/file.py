@@ -13,7 +13,7 @@ from typing import Any
 
 from ...adjust_core.common.errors import InputError
 from ...adjust_core.tables.decisions import COLUMNS
-from ..common import tr
+from ..common import connect, tr
 from ..review.decisions import TYPES
 
 FORMAT = 1
@@ -28,7 +28,7 @@ def is_job(path: str) -> bool:
     if not (path.lower().endswith(".gpkg") and os.path.isfile(path)):
         return False
     try:
-        with contextlib.closing(sqlite3.connect(f"{Path(path).absolute().as_uri()}?mode=rw", uri=True)) as database:
+        with contextlib.closing(connect(path)) as database:
             return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (JOB,)).fetchone())
     except sqlite3.Error:
         return False
@@ -63,7 +63,7 @@ class JobFile:
     def _open(self) -> Iterator[sqlite3.Connection]:
         """One transaction."""
         try:
-            connection = sqlite3.connect(f"{Path(self.path).as_uri()}?mode=rw", uri=True)
+            connection = connect(self.path)
             with contextlib.closing(connection), connection:
                 yield connection
         except sqlite3.Error as error:

@@ -6,10 +6,10 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from qgis.core import QgsProject, QgsProviderRegistry, QgsVectorLayer
+from qgis.core import QgsProject, QgsVectorLayer
 
 from .. import loading, styles
-from ..common import file_of, tr
+from ..common import file_of, table_in_file, tr
 from ..destinations import table_of
 
 # From the top of the group down, with whether each is shown at first.
@@ -31,8 +31,7 @@ def layers_of(project: QgsProject, path: str, output: str) -> list[QgsVectorLaye
     return [
         layer
         for layer in project.mapLayers().values()
-        if os.path.normcase(file_of(layer)) == os.path.normcase(path)
-        and QgsProviderRegistry.instance().decodeUri("ogr", layer.source()).get("layerName") == table_of(output)
+        if os.path.normcase(file_of(layer)) == os.path.normcase(path) and table_in_file(layer) == table_of(output)
     ]
 
 
@@ -90,9 +89,7 @@ def _add(project: QgsProject, path: str, layer: QgsVectorLayer, place: int, visi
     if layer.isSpatial() and not any(each.crs().isValid() for each in project.mapLayers().values()):
         # A new project is in degrees, and would take a local grid's metres for those.
         project.setCrs(layer.crs())
-    node = group.insertLayer(
-        sum(int(each.customProperty(loading.PLACE, 0)) <= place for each in group.children()), layer
-    )
+    node = group.insertLayer(loading.position_in(group, place), layer)
     node.setCustomProperty(loading.PLACE, place)
     node.setItemVisibilityChecked(visible)
     node.setExpanded(layer.customProperty(loading.OUTPUT) in ("OUTPUT_ELLIPSES", "OUTPUT_RESIDUALS"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from ...adjust_core.report.palette import ORANGE, RED, STATUS
 from ...adjust_core.results.columns import COLUMNS
 from ...adjust_core.tables.decisions import JUDGED
 from ..common import PLAIN_TYPES, plain, tr
-from .steps import FEATURES_AT_ONCE
+from .steps import batches
 
 NEEDED = (*JUDGED, "group", "status", "w", "residual", "unit")
 Role = Qt.ItemDataRole
@@ -72,10 +71,6 @@ class ListModel(QAbstractTableModel):
     def _array(name: str, cells: list[Any]) -> np.ndarray:
         return np.array(cells, float) if _is_real(name) else objects(cells)
 
-    def load(self, layer: QgsVectorLayer | None) -> None:
-        for _ in self.loading(layer):
-            pass
-
     def loading(self, layer: QgsVectorLayer | None) -> Iterator[None]:
         """In steps. A column that the layer lacks is empty."""
         self.fill([])
@@ -83,11 +78,9 @@ class ListModel(QAbstractTableModel):
             return
         places = {name: layer.fields().indexOf(name) for name in self.names}
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-        features = iter(
-            layer.getFeatures(request.setSubsetOfAttributes([each for each in places.values() if each >= 0]))
-        )
+        request.setSubsetOfAttributes([each for each in places.values() if each >= 0])
         parts = {name: [column] for name, column in self.columns.items()}
-        while some := [(each.id(), each.attributes()) for each in itertools.islice(features, FEATURES_AT_ONCE)]:
+        for some in batches((each.id(), each.attributes()) for each in layer.getFeatures(request)):
             parts["fid"].append(np.array([number for number, _ in some], int))
             for name, place in places.items():
                 cells = typed(name, [row[place] for _, row in some]) if place >= 0 else [None] * len(some)

@@ -23,7 +23,7 @@ from ..common import checksum, is_within, tr
 from ..styles.network import restate_scale
 from . import decisions
 from .review import Decisions, Review, keyed
-from .steps import FEATURES_AT_ONCE
+from .steps import batches
 
 
 class Session(Review):
@@ -186,12 +186,12 @@ class Session(Review):
         layer.setSubsetString("")
         old: list[int] = []
         bare = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setNoAttributes()
-        for some in _batches(layer.getFeatures(bare)):
+        for some in batches(layer.getFeatures(bare)):
             old += [feature.id() for feature in some]
             yield
         known = {key: place for place, name in enumerate(fresh.fields().names()) for key in (name[:10], name)}
         places = [known.get(name, -1) for name in provider.fields().names()]
-        for some in _batches(fresh.getFeatures()):
+        for some in batches(fresh.getFeatures()):
             # A file adds a column such as fid, or has shortened the names.
             for feature in some if provider.fields().names() != fresh.fields().names() else ():
                 values = [*feature.attributes(), None]
@@ -199,7 +199,7 @@ class Session(Review):
             done = done and provider.addFeatures(some, QgsFeatureSink.Flag.FastInsert)[0]
             yield
         # From the end, since some formats number their features anew after each deletion.
-        for some in _batches(sorted(old, reverse=True)):
+        for some in batches(sorted(old, reverse=True)):
             done = done and provider.deleteFeatures(some)
             yield
         layer.setSubsetString(subset)
@@ -211,9 +211,3 @@ class Session(Review):
             restate_scale(layer, next(fresh.getFeatures())["scale"], confidence)
         layer.triggerRepaint()
         return bool(done)
-
-
-def _batches(items: Any) -> Iterator[list[Any]]:
-    rest = iter(items)
-    while some := list(itertools.islice(rest, FEATURES_AT_ONCE)):
-        yield some

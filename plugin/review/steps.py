@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from qgis.PyQt.QtCore import QObject, QTimer
 
 # In seconds.
 SLICE = 0.05
 FEATURES_AT_ONCE = 1000
+
+
+def batches(items: Iterable[Any]) -> Iterator[list[Any]]:
+    rest = iter(items)
+    while some := list(itertools.islice(rest, FEATURES_AT_ONCE)):
+        yield some
 
 
 class Steps(QObject):
@@ -21,10 +29,6 @@ class Steps(QObject):
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._go_on)
-
-    @property
-    def busy(self) -> bool:
-        return self._work is not None
 
     def start(self, work: Iterator[None]) -> None:
         self._work = work

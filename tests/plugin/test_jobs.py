@@ -16,7 +16,7 @@ def model_of(session):
     from netadjust.plugin.review.model import ObservationModel
 
     model = ObservationModel()
-    model.load(session.layer)
+    list(model.loading(session.layer))
     return model
 
 

@@ -41,7 +41,7 @@ def test_a_result_saved_as_csv_can_be_reviewed_but_not_repeated(project, tmp_pat
 
     layer = QgsVectorLayer(run("adjust", **LEVELLING, OUTPUT_RESIDUALS=str(tmp_path / "r.csv"))["OUTPUT_RESIDUALS"])
     model = ObservationModel()
-    model.load(project.addMapLayer(layer))
+    list(model.loading(project.addMapLayer(layer)))
     ranked = [abs(float(model.data(model.index(row, 0)) or 0)) for row in range(model.rowCount())]
     assert ranked == sorted(ranked, reverse=True)
     assert "no record" in Session(project, layer).obstacle
