@@ -40,6 +40,8 @@ from .review.decisions import stored_rows
 
 TEXT_FILES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".asc", ".pnezd", ".penzd", ".pts", ".nez", ".enz")
 SHEETS = (".xlsx", ".ods")
+# A run can be cancelled at each tick.
+ROWS_BETWEEN_TICKS = 2000
 _EVEN_INVALID = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 
 
@@ -85,52 +87,25 @@ class Source:
     @classmethod
     def of_layer(cls, layer: QgsVectorLayer, features: Any, value: Any, context: QgsProcessingContext) -> Source:
         provider = layer.providerType()
-        parts = QgsProviderRegistry.instance().decodeUri(provider, layer.source())
-        path = parts.get("path") or ""
-        query = QUrlQuery(QUrl.fromEncoded(layer.source().encode())).queryItems(
-            QUrl.ComponentFormattingOption.FullyDecoded
-        )
-        options = {
-            **dict(query if provider == "delimitedtext" else []),
-            "provider": provider,
-            "sheet": parts.get("layerName") or "",
-        }
-        options["sheet_number"] = str(parts.get("layerId") or 0)
-        options.setdefault("encoding", layer.dataProvider().encoding())
-        fields = layer.fields()
-        added = [n for n in range(len(fields)) if fields.fieldOrigin(n) != QgsFields.FieldOrigin.OriginProvider]
-        readable = provider == "delimitedtext" or (provider == "ogr" and path.lower().endswith(TEXT_FILES + SHEETS))
-        readable &= _splits_as_the_core_does(options)
-
-        in_project = context.project() and context.project().mapLayer(layer.id())
-        uri = (
-            layer.source()
-            if provider == "ogr"
-            else QgsProcessingUtils.encodeProviderKeyAndUri(provider, layer.source())
-        )
+        path = QgsProviderRegistry.instance().decodeUri(provider, layer.source()).get("path") or ""
+        options, narrowing, fields = _options_of(layer), _narrowing(layer, value), layer.fields()
+        is_text = provider == "delimitedtext" or (provider == "ogr" and path.lower().endswith(TEXT_FILES + SHEETS))
+        readable = is_text and _splits_as_the_core_does(options)
         # A scratch layer that was given no CRS claims WGS 84.
-        by_default = provider == "memory" and not dict(query).get("crs") and layer.crs().authid() == "EPSG:4326"
-        by_id = bool(in_project) or provider == "memory"
-        reference: dict[str, Any] = {"source": layer.id() if by_id else uri, "layer": by_id}
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            narrowing = {
-                "selection": layer.selectedFeatureIds() if value.selectedFeaturesOnly else None,
-                "limit": None if value.featureLimit == -1 else value.featureLimit,
-                "filter": getattr(value, "filterExpression", "") or None,
-            }
-            reference.update({key: each for key, each in narrowing.items() if each is not None})
+        by_default = provider == "memory" and not _query(layer).get("crs") and layer.crs().authid() == "EPSG:4326"
+        own = QgsFields.FieldOrigin.OriginProvider
         return cls(
-            os.path.basename(path) if readable else layer.name(),
-            reference,
-            path,
-            readable and not layer.isModified() and os.path.isfile(path),
-            features,
-            "" if by_default and not layer.isSpatial() else wkt_of(layer.crs(), layer.name()),
-            bool(layer.subsetString()) or len(reference) > 2,
-            options,
-            stored_rows(layer) if not layer.featureCount() and not layer.isModified() else None,
-            by_default,
-            tuple(added),
+            name=os.path.basename(path) if readable else layer.name(),
+            reference={**_reference(layer, context), **narrowing},
+            path=path,
+            direct=readable and not layer.isModified() and os.path.isfile(path),
+            features=features,
+            crs="" if by_default and not layer.isSpatial() else wkt_of(layer.crs(), layer.name()),
+            narrowed=bool(layer.subsetString() or narrowing),
+            options=options,
+            stored=stored_rows(layer) if not layer.featureCount() and not layer.isModified() else None,
+            crs_by_default=by_default,
+            added_fields=tuple(number for number in range(len(fields)) if fields.fieldOrigin(number) != own),
         )
 
     def table(self, settings: Settings, log: Log, with_points: bool = False) -> Table:
@@ -197,11 +172,10 @@ class Source:
             return None
         # A delimited-text layer numbers its features by line, and OGR by record after the first line.
         features = self.features.getFeatures(QgsFeatureRequest(), _EVEN_INVALID)
-        values = {feature.id() + (provider == "ogr"): feature.attributes() for feature in features}
-        table, headers = (
-            table.take([row for row, number in enumerate(numbers) if number in values]),
-            self.features.fields().names(),
-        )
+        header_lines = 1 if provider == "ogr" else 0
+        values = {feature.id() + header_lines: feature.attributes() for feature in features}
+        table = table.take([row for row, number in enumerate(numbers) if number in values])
+        headers = self.features.fields().names()
         added = {
             headers[n]: [plain(values[number][n]) for number in table.row_numbers or ()] for n in self.added_fields
         }
@@ -215,7 +189,7 @@ class Source:
         rows: list[list[Any]] = []
         numbers, places = [], []
         for feature in self.features.getFeatures(request, _EVEN_INVALID):
-            if len(rows) % 2000 == 0:
+            if len(rows) % ROWS_BETWEEN_TICKS == 0:
                 log.tick()
             rows.append(feature.attributes())
             numbers.append(feature.id())
@@ -249,6 +223,46 @@ class Source:
             )
         point = geometry.vertexAt(0)
         return point.x(), point.y(), point.z()
+
+
+def _query(layer: QgsVectorLayer) -> dict[str, str]:
+    url = QUrl.fromEncoded(layer.source().encode())
+    return dict(QUrlQuery(url).queryItems(QUrl.ComponentFormattingOption.FullyDecoded))
+
+
+def _options_of(layer: QgsVectorLayer) -> dict[str, str]:
+    """How the layer reads its file."""
+    provider = layer.providerType()
+    parts = QgsProviderRegistry.instance().decodeUri(provider, layer.source())
+    return {
+        "encoding": layer.dataProvider().encoding(),
+        **(_query(layer) if provider == "delimitedtext" else {}),
+        "provider": provider,
+        "sheet": parts.get("layerName") or "",
+        "sheet_number": str(parts.get("layerId") or 0),
+    }
+
+
+def _reference(layer: QgsVectorLayer, context: QgsProcessingContext) -> dict[str, Any]:
+    """By its id where the layer itself will be at hand, and else by its source."""
+    provider, project = layer.providerType(), context.project()
+    if provider == "memory" or (project and project.mapLayer(layer.id())):
+        return {"source": layer.id(), "layer": True}
+    if provider == "ogr":
+        return {"source": layer.source(), "layer": False}
+    return {"source": QgsProcessingUtils.encodeProviderKeyAndUri(provider, layer.source()), "layer": False}
+
+
+def _narrowing(layer: QgsVectorLayer, value: Any) -> dict[str, Any]:
+    """What a parameter's own options leave of the layer. Empty if they leave all."""
+    if not isinstance(value, QgsProcessingFeatureSourceDefinition):
+        return {}
+    narrowing = {
+        "selection": layer.selectedFeatureIds() if value.selectedFeaturesOnly else None,
+        "limit": None if value.featureLimit == -1 else value.featureLimit,
+        "filter": getattr(value, "filterExpression", "") or None,
+    }
+    return {key: each for key, each in narrowing.items() if each is not None}
 
 
 def _splits_as_the_core_does(options: dict[str, str]) -> bool:

@@ -35,6 +35,8 @@ from .delivery import Delivery, destination_of
 _Options = TypeVar("_Options")
 # Of those that one warning names, for the panel to show.
 MOST_POINTS_KEPT = 50
+# A full circle and a right angle in gon, which some geographic CRSs use.
+LARGEST_LONGITUDE, LARGEST_LATITUDE = 400, 100
 
 
 class Job:
@@ -97,51 +99,49 @@ class Job:
             message = tr("The layer '{0}' holds decisions on these observations. To apply them, give it as DECISIONS.")
             self.log.warn("decisions", message.format(name))
         self.settings = self.options(Settings)
-        listed = self.sources.get(self.algorithm.POINTS, [])
-        crs = listed[0].crs if listed else ""
-        points = listed[0].table(self.settings, self.log, with_points=True) if listed else None
-        if crs and points is not None and self._is_false_geographic(listed[0], points):
-            self.log.warn(
-                "crs",
-                tr(
-                    "The points' layer claims longitude and latitude, which its coordinates are not. "
-                    "Its CRS is not used."
-                ),
-            )
-        elif crs:
-            if self.settings.crs and crs_of(crs) != crs_of(self.settings.crs):
-                self.log.warn("crs", tr("The points have a CRS of their own, so the parameter CRS is not used."))
-            self.settings = replace(self.settings, crs=crs)
-        self.points, self.control = points, self._control()
+        self.points = self._points()
+        self.control = self._control()
         if self.settings.crs and self.settings.target_crs and not self.settings.transformation:
             chosen = chosen_pipeline(context.transformContext(), self.settings.crs, self.settings.target_crs)
             self.settings = replace(self.settings, transformation=chosen)
 
+    def _points(self) -> Table | None:
+        """Their layer's CRS goes into the settings."""
+        table, crs = self._located(self.algorithm.POINTS, tr("The points' layer"))
+        if crs:
+            if self.settings.crs and crs_of(crs) != crs_of(self.settings.crs):
+                self.log.warn("crs", tr("The points have a CRS of their own, so the parameter CRS is not used."))
+            self.settings = replace(self.settings, crs=crs)
+        return table
+
     def _control(self) -> Table | None:
         """Its layer's CRS goes into the settings."""
-        if not self.sources.get("CONTROL"):
-            return None
-        source = self.sources["CONTROL"][0]
+        table, crs = self._located("CONTROL", tr("The control's layer"))
+        if crs:
+            if self.settings.control_crs and crs_of(crs) != crs_of(self.settings.control_crs):
+                self.log.warn("crs", tr("The control has a CRS of its own, so CONTROL_CRS is not used."))
+            same = bool(self.settings.crs) and crs_of(crs) == crs_of(self.settings.crs)
+            self.settings = replace(self.settings, crs=self.settings.crs or crs, control_crs="" if same else crs)
+        return table
+
+    def _located(self, name: str, title: str) -> tuple[Table | None, str]:
+        """An input of points, and its layer's CRS if that can be believed."""
+        if not self.sources.get(name):
+            return None, ""
+        source = self.sources[name][0]
         table = source.table(self.settings, self.log, with_points=True)
         if source.crs and self._is_false_geographic(source, table):
-            message = tr(
-                "The control's layer claims longitude and latitude, which its coordinates are not. Its CRS is not used."
-            )
-            self.log.warn("crs", message)
-        elif source.crs:
-            if self.settings.control_crs and crs_of(source.crs) != crs_of(self.settings.control_crs):
-                self.log.warn("crs", tr("The control has a CRS of its own, so CONTROL_CRS is not used."))
-            same = bool(self.settings.crs) and crs_of(source.crs) == crs_of(self.settings.crs)
-            self.settings = replace(
-                self.settings, crs=self.settings.crs or source.crs, control_crs="" if same else source.crs
-            )
-        return table
+            message = tr("{0} claims longitude and latitude, which its coordinates are not. Its CRS is not used.")
+            self.log.warn("crs", message.format(title))
+            return table, ""
+        return table, source.crs
 
     def _is_false_geographic(self, source: Source, points: Table) -> bool:
         """GeoJSON and scratch layers say WGS 84 when they know no better. That yields to an explicit choice."""
         if not (GEOMETRY[0] in points and crs_of(source.crs).isGeographic()):
             return False
-        impossible = bool((np.abs(np.nan_to_num([points[GEOMETRY[0]], points[GEOMETRY[1]]])).T > [400, 100]).any())
+        longitude, latitude = (np.abs(np.nan_to_num(points[name])) for name in GEOMETRY[:2])
+        impossible = bool((longitude > LARGEST_LONGITUDE).any() or (latitude > LARGEST_LATITUDE).any())
         if source.crs_by_default:
             return impossible or self.settings.model == "plane"
         return impossible and bool(self.settings.model == "plane" or self.settings.crs)
@@ -285,7 +285,8 @@ class Job:
         written = delivery.write(made, contents, self.log)
         if record:
             self.run.record = {**record, "files": paths, "rows": {name: len(made[name].table) for name in made}}
-            self.run.record.update({"report": checksum(paths["OUTPUT_REPORT"])} if "OUTPUT_REPORT" in paths else {})
+            if "OUTPUT_REPORT" in paths:
+                self.run.record["report"] = checksum(paths["OUTPUT_REPORT"])
         for name, destination in written.items():
             self.run.add(name, destination, made[name].style, {**made[name].details, "local": not made[name].crs})
         self.feedback.setProgress(100)
