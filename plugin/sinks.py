@@ -21,6 +21,9 @@ from .common import tr
 
 _TYPES = QgsWkbTypes.Type
 ROWS_AT_ONCE = 2000
+# The codes of well-known binary (OGC Simple Features), and the size of two doubles.
+_LITTLE_ENDIAN, _POINT, _LINE, _POLYGON, _MULTIPOINT, _POINT_Z = 1, 1, 2, 3, 4, 1001
+_VERTEX_BYTES = 16
 
 
 @dataclass
@@ -41,13 +44,11 @@ class Layer:
         if not present.any():
             return cls(table, style=style, details=details)
         data, counts = np.ascontiguousarray(corners[present], "<f8").tobytes(), present.sum(axis=1)
-        least, heads = (1, {1: struct.pack("<BI", 1, 1)}) if geometry_type == _TYPES.Point else (2, {})
-        for count in np.unique(counts[counts > 1]).tolist():
-            polygon = geometry_type == _TYPES.Polygon
-            heads[count] = struct.pack("<BIII", 1, 3, 1, count) if polygon else struct.pack("<BII", 1, 2, count)
-        ends = (16 * np.cumsum(counts)).tolist()
+        heads = {count: _head(geometry_type, count) for count in np.unique(counts).tolist()}
+        fewest = 1 if geometry_type == _TYPES.Point else 2
+        ends = (_VERTEX_BYTES * np.cumsum(counts)).tolist()
         shapes = [
-            heads[count] + data[end - 16 * count : end] if count >= least else None
+            heads[count] + data[end - _VERTEX_BYTES * count : end] if count >= fewest else None
             for count, end in zip(counts.tolist(), ends)
         ]
         return cls(table, geometry_type, shapes, crs, style, details)
@@ -60,12 +61,7 @@ class Layer:
     @classmethod
     def of_groups(cls, table: Table, groups: Iterable[list[list[float]]], crs: str, style: str) -> Layer:
         """One multipoint for each row."""
-        shapes = [
-            struct.pack("<BII", 1, 4, len(group)) + b"".join(struct.pack("<BIdd", 1, 1, *xy) for xy in group)
-            if group
-            else None
-            for group in groups
-        ]
+        shapes = [_multipoint(group) if group else None for group in groups]
         return cls(table, _TYPES.MultiPoint, shapes, crs, style) if any(shapes) else cls(table, style=style)
 
     def with_heights(self) -> Layer:
@@ -74,7 +70,7 @@ class Layer:
         if self.geometry_type != _TYPES.Point or np.isnan(heights).all():
             return self
         shapes = [
-            shape and struct.pack("<BI", 1, 1001) + shape[5:] + struct.pack("<d", height)
+            shape and _wkb(_POINT_Z) + shape[-_VERTEX_BYTES:] + struct.pack("<d", height)
             for shape, height in zip(self.shapes, heights.tolist())
         ]
         return replace(self, geometry_type=_TYPES.PointZ, shapes=shapes)
@@ -110,6 +106,21 @@ class Layer:
                 # A sink that refuses a feature says so only here.
                 if not sink.addFeature(feature, fast):
                     raise unwritable(destination, sink.lastError())
+
+
+def _wkb(code: int, *counts: int) -> bytes:
+    return struct.pack(f"<BI{len(counts)}I", _LITTLE_ENDIAN, code, *counts)
+
+
+def _head(geometry_type: Any, vertices: int) -> bytes:
+    """All of a geometry that comes before its coordinates. A polygon has one ring."""
+    if geometry_type == _TYPES.Point:
+        return _wkb(_POINT)
+    return _wkb(_POLYGON, 1, vertices) if geometry_type == _TYPES.Polygon else _wkb(_LINE, vertices)
+
+
+def _multipoint(places: list[list[float]]) -> bytes:
+    return _wkb(_MULTIPOINT, len(places)) + b"".join(_wkb(_POINT) + struct.pack("<dd", *xy) for xy in places)
 
 
 def unwritable(destination: str, reason: str) -> InputError:

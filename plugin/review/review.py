@@ -23,6 +23,8 @@ from .model import ObservationModel
 from .steps import Steps
 
 Decisions = dict[str, dict[str, Any]]
+# A layer holds each residual to six decimals.
+ROUNDING = 1e-6
 
 
 def keyed(rows: Iterable[Mapping[str, Any]]) -> Decisions:
@@ -130,19 +132,26 @@ class Review(QObject):
 
     def foreign_layers(self, model: ObservationModel) -> list[str]:
         """The names of the layers that do not hold what the run wrote: emptied, edited, or written by another."""
+        if "summary" not in self.record:
+            return []
         # The first release recorded no counts, but its runs had points and residuals too.
         counts = self.record.get("rows", dict.fromkeys(("OUTPUT_POINTS", "OUTPUT_RESIDUALS")))
         foreign = []
-        for output, count in counts.items() if "summary" in self.record else ():
+        for output, count in counts.items():
             layer = self.layer_of(output)
             if layer is None or layer.subsetString():
                 continue
-            differs = layer.featureCount() == 0 if count is None else layer.featureCount() != count
-            if output == "OUTPUT_RESIDUALS" and "misfit" in self.record:
-                misfit = np.nansum(np.abs(model.columns["residual"]))
-                differs |= abs(misfit - self.record["misfit"]) > 1e-6 * (count or 1)
-            foreign += [layer.name()] * bool(differs or not layer.isValid())
+            has_its_rows = layer.featureCount() != 0 if count is None else layer.featureCount() == count
+            has_its_figures = output != "OUTPUT_RESIDUALS" or self._has_the_runs_misfit(model)
+            if not (layer.isValid() and has_its_rows and has_its_figures):
+                foreign.append(layer.name())
         return foreign
+
+    def _has_the_runs_misfit(self, model: ObservationModel) -> bool:
+        if "misfit" not in self.record:
+            return True
+        residuals = model.columns["residual"]
+        return bool(abs(np.nansum(np.abs(residuals)) - self.record["misfit"]) <= ROUNDING * max(len(residuals), 1))
 
     def changed_inputs(self) -> list[str]:
         known = self.record.get("checksums", {})

@@ -25,6 +25,8 @@ from . import decisions
 from .review import Decisions, Review, keyed
 from .steps import batches
 
+LONGEST_NAME_IN_A_SHAPEFILE = 10
+
 
 class Session(Review):
     def __init__(self, project: QgsProject, layer: QgsVectorLayer) -> None:
@@ -182,26 +184,10 @@ class Session(Review):
 
     def _refill(self, layer: QgsVectorLayer, fresh: QgsVectorLayer) -> Generator[None, None, bool]:
         """The new features go in before the old ones go out, so that a failure loses nothing."""
-        provider, subset, done = layer.dataProvider(), layer.subsetString(), True
+        subset = layer.subsetString()
         layer.setSubsetString("")
-        old: list[int] = []
-        bare = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setNoAttributes()
-        for some in batches(layer.getFeatures(bare)):
-            old += [feature.id() for feature in some]
-            yield
-        known = {key: place for place, name in enumerate(fresh.fields().names()) for key in (name[:10], name)}
-        places = [known.get(name, -1) for name in provider.fields().names()]
-        for some in batches(fresh.getFeatures()):
-            # A file adds a column such as fid, or has shortened the names.
-            for feature in some if provider.fields().names() != fresh.fields().names() else ():
-                values = [*feature.attributes(), None]
-                feature.setAttributes([values[place] for place in places])
-            done = done and provider.addFeatures(some, QgsFeatureSink.Flag.FastInsert)[0]
-            yield
-        # From the end, since some formats number their features anew after each deletion.
-        for some in batches(sorted(old, reverse=True)):
-            done = done and provider.deleteFeatures(some)
-            yield
+        old = yield from _feature_ids(layer)
+        done = (yield from _adding(layer, fresh)) and (yield from _deleting(layer, old))
         layer.setSubsetString(subset)
         layer.removeSelection()
         layer.reload()
@@ -210,4 +196,39 @@ class Session(Review):
             confidence = self.record["settings"].get("CONFIDENCE", Settings().confidence)
             restate_scale(layer, next(fresh.getFeatures())["scale"], confidence)
         layer.triggerRepaint()
-        return bool(done)
+        return done
+
+
+def _feature_ids(layer: QgsVectorLayer) -> Generator[None, None, list[int]]:
+    ids: list[int] = []
+    bare = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setNoAttributes()
+    for some in batches(layer.getFeatures(bare)):
+        ids += [feature.id() for feature in some]
+        yield
+    return ids
+
+
+def _adding(layer: QgsVectorLayer, fresh: QgsVectorLayer) -> Generator[None, None, bool]:
+    provider, names = layer.dataProvider(), fresh.fields().names()
+    # A file adds a column such as fid, or has shortened the names.
+    needs_mapping = provider.fields().names() != names
+    known = {key: place for place, name in enumerate(names) for key in (name[:LONGEST_NAME_IN_A_SHAPEFILE], name)}
+    places = [known.get(name) for name in provider.fields().names()]
+    for some in batches(fresh.getFeatures()):
+        if needs_mapping:
+            for feature in some:
+                values = feature.attributes()
+                feature.setAttributes([None if place is None else values[place] for place in places])
+        if not provider.addFeatures(some, QgsFeatureSink.Flag.FastInsert)[0]:
+            return False
+        yield
+    return True
+
+
+def _deleting(layer: QgsVectorLayer, ids: list[int]) -> Generator[None, None, bool]:
+    # From the end, since some formats number their features anew after each deletion.
+    for some in batches(sorted(ids, reverse=True)):
+        if not layer.dataProvider().deleteFeatures(some):
+            return False
+        yield
+    return True

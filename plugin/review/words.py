@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ...adjust_core.common.units import CODE, UNSTATED, parse_quantity
@@ -19,6 +19,8 @@ from .review import Review
 _STATUSES = ("outlier", "suspect", "unchecked", "disabled", "ok")
 # A hundredth of a second is finer than any instrument reads, so no booked digit is hidden.
 DECIMALS_OF_SECONDS = 2
+# The critical value of Baarda's test at 0.1%, which a surveyor expects to be the limit.
+LARGE_W = 3.3
 
 
 def summary(session: Review | None, attention: Mapping[str, int], statuses: Iterable[str]) -> tuple[str, str]:
@@ -44,7 +46,8 @@ def summary(session: Review | None, attention: Mapping[str, int], statuses: Iter
         (session.record.get("failed_tolerances"), "failed tolerance"),
     )
     found = [counted(count, what) for count, what in kinds if count]
-    return f"{listing(found)}. " * bool(found) + _global_test(now), "\n".join(lines)
+    headline = f"{listing(found)}. {_global_test(now)}" if found else _global_test(now)
+    return headline, "\n".join(lines)
 
 
 def staleness(foreign: list[str], changed: list[str], pending: int, has_new_settings: bool) -> str:
@@ -155,8 +158,32 @@ def _booking(row: Mapping[str, Any]) -> str:
 
 
 def _observation(row: Mapping[str, Any]) -> str:
-    unit, status = row["unit"], row["status"]
     value = "" if row["value"] is None else f": {reading(row)}"
+    lines = [f"{named(row)}{value}{_booking(row)}"]
+    if row.get("blunder") is not None:
+        lines.append(_blunder(row))
+    lines.append(" ".join([*_test(row), *_reliability(row)]))
+    if row.get("alternatives"):
+        lines.append(
+            tr("An error in {0} would look the same. Measure again rather than guess.").format(row["alternatives"])
+        )
+    if row.get("note"):
+        lines.append(tr("Note: {0}").format(row["note"]))
+    return "\n".join(lines)
+
+
+def _blunder(row: Mapping[str, Any]) -> str:
+    more, less = (
+        tr("It reads {0:.1f} {1} more than the others say."),
+        tr("It reads {0:.1f} {1} less than the others say."),
+    )
+    size = (more if row["blunder"] > 0 else less).format(abs(row["blunder"]), row["unit"])
+    if row["unit"] == "mm" or row.get("blunder_mm") is None:
+        return size
+    return size + " " + tr("That is {0:.1f} mm at the target.").format(abs(row["blunder_mm"]))
+
+
+def _test(row: Mapping[str, Any]) -> Iterator[str]:
     verdicts = {
         "ok": tr("It passes its test."),
         "suspect": tr(
@@ -167,28 +194,15 @@ def _observation(row: Mapping[str, Any]) -> str:
         "unchecked": tr("Nothing else checks it: an error here would go straight into the coordinates."),
         "disabled": tr("It takes no part in the adjustment."),
     }
-    lines = [f"{named(row)}{value}{_booking(row)}", verdicts.get(status, "")]
+    yield verdicts.get(row["status"], "")
     if row.get("test_ratio") is not None:
-        lines[-1] += " " + tr("Its test ratio is {0:.2f}; above 1 fails.").format(row["test_ratio"])
-    if status == "ok" and abs(row.get("w") or 0) > 3.3:
-        lines[-1] += " " + tr("Its w is large all the same: the test allows for the scatter of its whole group.")
-    if row.get("blunder") is not None:
-        size = (
-            tr("It reads {0:.1f} {1} more than the others say.")
-            if row["blunder"] > 0
-            else tr("It reads {0:.1f} {1} less than the others say.")
-        )
-        lines.insert(1, size.format(abs(row["blunder"]), unit))
-        if unit != "mm" and row.get("blunder_mm") is not None:
-            lines[1] += " " + tr("That is {0:.1f} mm at the target.").format(abs(row["blunder_mm"]))
+        yield tr("Its test ratio is {0:.2f}; above 1 fails.").format(row["test_ratio"])
+    if row["status"] == "ok" and row.get("w") is not None and abs(row["w"]) > LARGE_W:
+        yield tr("Its w is large all the same: the test allows for the scatter of its whole group.")
+
+
+def _reliability(row: Mapping[str, Any]) -> Iterator[str]:
     if row.get("mdb") is not None:
-        lines[-1] += " " + tr("The test would detect {0:.1f} {1}.").format(row["mdb"], unit)
+        yield tr("The test would detect {0:.1f} {1}.").format(row["mdb"], row["unit"])
     if row.get("largest_shift") is not None:
-        lines[-1] += " " + tr("An error just below that would move a point by {0:.1f} mm.").format(row["largest_shift"])
-    if row.get("alternatives"):
-        lines.append(
-            tr("An error in {0} would look the same. Measure again rather than guess.").format(row["alternatives"])
-        )
-    if row.get("note"):
-        lines.append(tr("Note: {0}").format(row["note"]))
-    return "\n".join(lines)
+        yield tr("An error just below that would move a point by {0:.1f} mm.").format(row["largest_shift"])
