@@ -17,6 +17,7 @@ from .common import gdal_memory_file, tr
 TEXT_SIZE = 0.04
 # DXF's codes for a drawing's unit. 0 states none.
 _UNIT_CODES = {"m": 6, "ft": 2, "usft": 21}
+_IMPERIAL, _METRIC = 0, 1
 _ELLIPSE_PEN = "PEN(c:#0000FF)"
 
 
@@ -36,7 +37,7 @@ def _entities(points: PointList) -> Iterator[tuple[str, str, str]]:
     for ring in rings:
         yield "ELLIPSES", f"LINESTRING ({', '.join(f'{east:.4f} {north:.4f}' for east, north in ring)})", _ELLIPSE_PEN
     east, north = points.places[:, :2].min(axis=0)
-    magnified = f" Ellipses are magnified {points.magnification:g} times." * bool(rings)
+    magnified = f" Ellipses are magnified {points.magnification:g} times." if rings else ""
     yield text("NOTES", east, north - 10 * size, points.statement + magnified)
 
 
@@ -65,6 +66,7 @@ def drawing(points: PointList) -> bytes:
 
 def _with_unit(content: bytes, unit: str) -> bytes:
     """GDAL's header says inches, by which CAD would scale the drawing. Before 3.11 it has no option for that."""
-    for variable, code in ((b"INSUNITS", _UNIT_CODES.get(unit, 0)), (b"MEASUREMENT", int(unit == "m"))):
+    system = _METRIC if unit == "m" else _IMPERIAL
+    for variable, code in ((b"INSUNITS", _UNIT_CODES.get(unit, 0)), (b"MEASUREMENT", system)):
         content = re.sub(rb"(\n\$%b\s+70\s+)\d+" % variable, rb"\g<1>%d" % code, content, count=1)
     return content

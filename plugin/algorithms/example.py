@@ -50,7 +50,7 @@ class Example(Algorithm):
         )
         return job.deliver(
             {
-                "OUTPUT_POINTS": lambda: Layer.of_points(points, "EPSG:30730" * (name == "cadastral"))
+                "OUTPUT_POINTS": lambda: Layer.of_points(points, _CRS.get(name, ""))
                 if "e" in points
                 else Layer(points),
                 "OUTPUT_OBSERVATIONS": lambda: Layer(observations),
@@ -58,6 +58,8 @@ class Example(Algorithm):
         )
 
 
+# The others are in a local grid, or have no positions.
+_CRS = {"cadastral": "EPSG:30730"}
 _EXAMPLE = Option(
     "choice",
     "Example",

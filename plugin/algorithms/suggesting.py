@@ -13,6 +13,7 @@ from ..review import decisions
 _OF_RESULTS = {"sd_e", "redundancy", "reason", "semi_major", "fits", "cause", "orientation"}
 _CONTROL_NAMES = ("control", "known", "festpunkt", "appui")
 FEATURES_LOOKED_AT = 2000
+UNSUITABLE, SUITABLE, PREFERRED = range(3)
 
 
 def _columns(layer: QgsVectorLayer) -> set[str]:
@@ -31,23 +32,27 @@ def _has_control(layer: QgsVectorLayer) -> bool:
 
 
 def points(layer: QgsVectorLayer) -> int:
-    return 1 + _has_control(layer) if {"id", "role"} <= _columns(layer) and _has_coordinates(layer) else 0
+    if not ({"id", "role"} <= _columns(layer) and _has_coordinates(layer)):
+        return UNSUITABLE
+    return PREFERRED if _has_control(layer) else SUITABLE
 
 
 def observations(layer: QgsVectorLayer) -> int:
-    return {"station", "target"} <= _columns(layer)
+    return SUITABLE if {"station", "target"} <= _columns(layer) else UNSUITABLE
 
 
 def control(layer: QgsVectorLayer) -> int:
-    return any(each in layer.name().lower() for each in _CONTROL_NAMES) and not observations(layer)
+    is_named_so = any(each in layer.name().lower() for each in _CONTROL_NAMES)
+    return SUITABLE if is_named_so and observations(layer) == UNSUITABLE else UNSUITABLE
 
 
 def best(suitability: Callable[[QgsVectorLayer], int], taken: Collection[Any]) -> str | None:
     """The id of the topmost of the most suitable layers. No result is an input."""
     layers = (node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers())
     inputs = [each for each in layers if isinstance(each, QgsVectorLayer) and not _columns(each) & _OF_RESULTS]
-    rated = [(suitability(each), each.id()) for each in inputs if each.id() not in taken]
-    return max((each for each in rated if each[0]), key=lambda each: each[0], default=(0, None))[1]
+    rated = {each.id(): suitability(each) for each in inputs if each.id() not in taken}
+    suitable = [name for name, rating in rated.items() if rating != UNSUITABLE]
+    return max(suitable, key=rated.__getitem__, default=None)
 
 
 def decisions_on(observation_layer: str | None) -> str | None:

@@ -157,7 +157,7 @@ class JobDialog(QDialog):
             self._suggest_place(os.path.splitext(self.files.item(0).data(_PATH)[0])[0])
 
     def _suggest_place(self, stem: str) -> None:
-        names = (f"{stem}{f' {number}' * (number > 1)}.gpkg" for number in itertools.count(1))
+        names = itertools.chain([f"{stem}.gpkg"], (f"{stem} {number}.gpkg" for number in itertools.count(2)))
         self.place.setFilePath(next(name for name in names if not os.path.exists(name)))
 
     def _list(self, path: str, parameter: str) -> None:
@@ -191,8 +191,10 @@ class JobDialog(QDialog):
         self.instrument.setCurrentIndex(max(fitting, default=0))
 
     def _take_instrument(self, number: int) -> None:
-        for name, sigma in list(memory.instruments().values())[number - 1].items() if number else ():
-            self.fields[name].put(sigma)
+        # The first entry is no instrument.
+        if number > 0:
+            for name, sigma in list(memory.instruments().values())[number - 1].items():
+                self.fields[name].put(sigma)
 
     def _save_instrument(self) -> None:
         name, agreed = QInputDialog.getText(self, tr("Save instrument"), tr("Its name:"))

@@ -79,8 +79,8 @@ def _stack(widget: QWidget, lines: list[list[QWidget]], growing: QWidget, margin
     for widgets in lines:
         line = QHBoxLayout()
         for each in widgets:
-            line.addWidget(each, int(isinstance(each, (QComboBox, QLineEdit))))
-        layout.addLayout(line, int(widgets[0] is growing))
+            line.addWidget(each, stretch=1 if isinstance(each, (QComboBox, QLineEdit)) else 0)
+        layout.addLayout(line, stretch=1 if widgets[0] is growing else 0)
 
 
 class Form(QWidget):
@@ -107,12 +107,18 @@ class Form(QWidget):
         self.export = button(tr("Export…"), tr("Write the coordinates as a list, as DXF or as LandXML"))
         self.again = button(tr("Adjust Again"), tr("Read the files again, and apply your decisions"))
         self.progress = QProgressBar()
-
         self.tabs = QTabWidget()
+        self._lay_out()
+        for widget in (self.show_all, self.progress, self.message):
+            widget.hide()
+        self.offer(False)
+
+    def _lay_out(self) -> None:
         self.tabs.setStyleSheet("QTabBar::tab { padding: 3px 5px; }")
         for name, table in self.tables.items():
             page = QWidget()
-            _stack(page, [[*self.filters.values(), self.show_all]] * (table is self.table) + [[table]], table, 2)
+            above = [[*self.filters.values(), self.show_all]] if table is self.table else []
+            _stack(page, [*above, [table]], table, 2)
             self.tabs.addTab(page, name)
         lines: list[list[QWidget]] = [
             [self.results, self.pick, self.settings],
@@ -125,9 +131,6 @@ class Form(QWidget):
             [self.progress, self.undo, self.report, self.export, self.again],
         ]
         _stack(self, lines, self.tabs, 4)
-        for widget in (self.show_all, self.progress, self.message):
-            widget.hide()
-        self.offer(False)
 
     def _make_actions(self) -> None:
         self.accept = button("", tr("Record this correction, and adjust again"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -140,11 +141,19 @@ class Lists(QObject):
         name = next(
             (each for each in LISTS[:-1] if counts[each]), "observations" if self.observations.rowCount() else "causes"
         )
-        self._zoom = False
-        self.form.turn_to(name)
-        if counts[name]:
-            self.form.tables[name].selectRow(0)
-        self._zoom = True
+        with self._without_zooming():
+            self.form.turn_to(name)
+            if counts[name]:
+                self.form.tables[name].selectRow(0)
+
+    @contextlib.contextmanager
+    def _without_zooming(self) -> Iterator[None]:
+        """The map follows only a row that the user chose in a list."""
+        before, self._zoom = self._zoom, False
+        try:
+            yield
+        finally:
+            self._zoom = before
 
     def chosen_rows(self) -> list[int]:
         name = self.form.current
@@ -175,9 +184,8 @@ class Lists(QObject):
         self.filter()
 
     def _tab_chosen(self) -> None:
-        zoom, self._zoom = self._zoom, False
-        self._row_chosen()
-        self._zoom = zoom
+        with self._without_zooming():
+            self._row_chosen()
 
     def _row_chosen(self) -> None:
         self.on_map.clear()
@@ -229,7 +237,6 @@ class Lists(QObject):
         self._choose("observations", 0)
 
     def _choose(self, name: str, row: int) -> None:
-        self._zoom = False
-        self.form.turn_to(name)
-        self.form.tables[name].selectRow(row)
-        self._zoom = True
+        with self._without_zooming():
+            self.form.turn_to(name)
+            self.form.tables[name].selectRow(row)

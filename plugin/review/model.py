@@ -135,9 +135,11 @@ class ListModel(QAbstractTableModel):
             return ""
         if name == "fits":
             return tr("yes") if cell else tr("no")
-        return (
-            f"{round(cell, COLUMNS[name].decimals) + 0.0:.{COLUMNS[name].decimals}f}" if _is_real(name) else str(cell)
-        )
+        if not _is_real(name):
+            return str(cell)
+        decimals = COLUMNS[name].decimals
+        # Adding zero takes the sign off −0.0.
+        return f"{round(cell, decimals) + 0.0:.{decimals}f}"
 
     def data(self, index: QModelIndex, role: int = Role.DisplayRole) -> Any:
         row, name = int(self.rows[index.row()]), self.shown[index.column()]
@@ -163,7 +165,7 @@ class PointModel(ListModel):
     def _sort_key(self, name: str) -> np.ndarray:
         if name != "trust":
             return super()._sort_key(name)
-        return 2 * self.where("trust", {"doubtful"}) + self.where("trust", {"unchecked"})
+        return np.select([self.where("trust", {"doubtful"}), self.where("trust", {"unchecked"})], [2, 1], 0)
 
 
 class ObservationModel(ListModel):
@@ -195,8 +197,8 @@ class ObservationModel(ListModel):
         return sorted({*rows, *np.flatnonzero(shared).tolist()})
 
     def text(self, row: int, name: str) -> str:
-        backsight = name == "target" and self.columns["backsight"][row]
-        return f"{backsight} → " * bool(backsight) + super().text(row, name)
+        text, backsight = super().text(row, name), self.columns["backsight"][row]
+        return f"{backsight} → {text}" if name == "target" and backsight else text
 
     def data(self, index: QModelIndex, role: int = Role.DisplayRole) -> Any:
         if role == Role.FontRole and not self.switched.get(self.columns["obs_id"][self.rows[index.row()]], True):

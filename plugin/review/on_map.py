@@ -8,6 +8,9 @@ from qgis.core import QgsFeatureRequest, QgsGeometry, QgsRectangle, QgsVectorLay
 from qgis.gui import QgsMapTool, QgsMapToolEmitPoint, QgsRubberBand
 from qgis.PyQt.QtGui import QColor
 
+# As shares of what is shown. A few sights need room for the neighbours that check them; many fill the view themselves.
+MARGIN_OF_FEW, MARGIN_OF_MANY, MANY_SIGHTS = 1.2, 0.2, 10
+
 
 class OnMap:
     def __init__(self, canvas: Any) -> None:
@@ -26,8 +29,8 @@ class OnMap:
         self.band.setIconSize(16)
         if zoom:
             box = self.canvas.mapSettings().layerExtentToOutputExtent(layer, geometry.boundingBox())
-            # Wide enough to show the neighbours that check the sight.
-            box.grow((0.2 if geometry.constGet().partCount() > 9 else 1.2) * max(box.width(), box.height()))
+            margin = MARGIN_OF_MANY if geometry.constGet().partCount() >= MANY_SIGHTS else MARGIN_OF_FEW
+            box.grow(margin * max(box.width(), box.height()))
             if box.width() or box.height():
                 self.canvas.setExtent(box)
             elif not self.canvas.extent().contains(box.center()):
