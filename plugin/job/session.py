@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Callable
 
-from qgis.core import QgsApplication, QgsProject, QgsTask, QgsVectorLayer
+from qgis.core import QgsProject, QgsTask, QgsVectorLayer
 
 from ...adjust_core.common.errors import AdjustmentError
 from ...adjust_core.common.files import write_files
@@ -116,8 +116,7 @@ class JobSession(Review):
             super().cancel()
 
     def _in_background(self, work: Callable[[], None], then: Callable[[str], None]) -> None:
-        self.task = _Copying(work, then)
-        QgsApplication.taskManager().addTask(self.task)
+        self._launch(_Copying(work, then))
 
     def _adjust(self, problem: str) -> None:
         if problem or self._is_cancelled:
@@ -172,6 +171,7 @@ class JobSession(Review):
         shutil.rmtree(self._workshop, ignore_errors=True)
 
     def stop(self) -> None:
+        self._hand_over()
         self._steps.abandon()
         self.refilling = False
         if (task := self.task) is not None:

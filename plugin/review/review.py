@@ -14,7 +14,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...adjust_core.tables.decisions import COLUMNS, decision
 from ..common import checksum, tr
@@ -50,6 +50,10 @@ class Review(QObject):
         self.history: list[Decisions] = []
         self.task: Any = None
         self.refilling, self._steps = False, Steps()
+        self._is_waiting = False
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._hand_over)
 
     def layer_of(self, output: str) -> QgsVectorLayer | None:
         raise NotImplementedError
@@ -169,12 +173,24 @@ class Review(QObject):
         self.context, self.feedback = QgsProcessingContext(), Feedback()
         self.context.setProject(self.project)
         algorithm = QgsApplication.processingRegistry().algorithmById("netadjust:adjust")
-        self.task = QgsProcessingAlgRunnerTask(algorithm, parameters, self.context, self.feedback)
-        self.task.executed.connect(self._executed)
-        self.task.progressChanged.connect(self.progressed)
-        QgsApplication.taskManager().addTask(self.task)
+        task = QgsProcessingAlgRunnerTask(algorithm, parameters, self.context, self.feedback)
+        task.executed.connect(self._executed)
+        task.progressChanged.connect(self.progressed)
+        self._launch(task)
+
+    def _launch(self, task: Any) -> None:
+        """From the event loop. A task that is added while QGIS ends another may stay queued for ever."""
+        self.task, self._is_waiting = task, True
+        self._soon.start(0)
+
+    def _hand_over(self) -> None:
+        """Also before a task is cancelled or waited for: only the task manager would report its end."""
+        if self._is_waiting:
+            self._is_waiting = False
+            QgsApplication.taskManager().addTask(self.task)
 
     def cancel(self) -> None:
+        self._hand_over()
         if self.task is not None:
             self.task.cancel()
 

@@ -152,6 +152,7 @@ class Session(Review):
         return definition
 
     def stop(self) -> None:
+        self._hand_over()
         if self.task is not None:
             task, self.task = self.task, None
             task.executed.disconnect(self._executed)

@@ -5,6 +5,7 @@ import shutil
 import pytest
 from in_qgis import LEVELLING, Feedback, rows, run
 from qgis.core import QgsApplication, QgsVectorLayer
+from qgis.PyQt.QtTest import QSignalSpy
 from shared_data import ROOT
 from test_algorithms import load
 from test_review import again
@@ -38,6 +39,30 @@ def test_a_failed_run_leaves_the_job_as_it_was(job):
     assert (rows(job.layer), job.file.record(), job.pending(model_of(job))) == (before, record, len(before))
     job.undo()
     assert job.pending(model_of(job)) == 0
+
+
+def test_no_task_is_added_while_another_ends(job):
+    manager, others = QgsApplication.taskManager(), []
+
+    def added(_):
+        others.append(manager.count() - 1)
+
+    manager.taskAdded.connect(added)
+    assert again(job) == ""
+    manager.taskAdded.disconnect(added)
+    # Copying, adjusting and saving.
+    assert others == [0, 0, 0]
+
+
+def test_a_run_can_be_cancelled_or_stopped_at_once(job):
+    record, finished = job.file.record(), QSignalSpy(job.finished)
+    job.adjust_again()
+    job.cancel()
+    assert finished.wait(60_000)
+    job.adjust_again()
+    job.stop()
+    assert (job.busy, job.file.record()) == (False, record)
+    assert finished[0] == ["Cancelled. Nothing was changed."]
 
 
 def test_a_corrected_file_is_noticed_and_read_again(job, tmp_path):
