@@ -106,7 +106,7 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
     path = {name: os.path.join(arguments.out, name) for name in names}
     _refuse_overwriting([points, *arguments.observations, *others.values()], list(path.values()), arguments.normals)
     log = Log(_show, naming=FLAGS)
-    result = run_adjustment(Inputs.of(points, arguments.observations, settings, log, **others), settings, log)
+    result = run_adjustment(Inputs.of(points, arguments.observations, settings, **others), settings, log)
 
     files: dict[str, Content] = {
         path["points.csv"]: csv_parts(result._rounded(result.points)),

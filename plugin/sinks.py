@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsFeature, QgsFeatureSink, QgsFields, QgsGeometry, QgsWkbTypes
 
+from ..adjust_core.common.cancel import checkpoint
 from ..adjust_core.common.errors import InputError
-from ..adjust_core.common.log import Log
 from ..adjust_core.common.table import Table
 from ..adjust_core.results.columns import describe
 from ..adjust_core.tables.csv_output import guarded
@@ -89,11 +89,11 @@ class Layer:
             fields.append(common.field(name, kind))
         return fields
 
-    def write(self, sink: Any, destination: str, log: Log) -> None:
+    def write(self, sink: Any, destination: str) -> None:
         as_text = destination.lower().endswith(".csv")
         feature, geometry, fast = QgsFeature(self.fields()), QgsGeometry(), QgsFeatureSink.Flag.FastInsert
         for first in range(0, len(self.table), ROWS_AT_ONCE):
-            log.tick()
+            checkpoint()
             part = self.table.take(np.arange(first, min(first + ROWS_AT_ONCE, len(self.table))))
             columns = [_typed(part.cells(name), kind, as_text) for name, kind in self.types.items()]
             for row, shape in zip(zip(*columns), self.shapes[first : first + ROWS_AT_ONCE] or [None] * len(part)):

@@ -26,8 +26,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
+from ..adjust_core.common.cancel import checkpoint
 from ..adjust_core.common.errors import InputError
-from ..adjust_core.common.log import Log
 from ..adjust_core.common.table import Table
 from ..adjust_core.survey.settings import Settings
 from ..adjust_core.tables import headerless, names
@@ -40,8 +40,7 @@ from .review.decisions import stored_rows
 
 TEXT_FILES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".asc", ".pnezd", ".penzd", ".pts", ".nez", ".enz")
 SHEETS = (".xlsx", ".ods")
-# A run can be cancelled at each tick.
-ROWS_BETWEEN_TICKS = 2000
+ROWS_BETWEEN_CHECKPOINTS = 2000
 _EVEN_INVALID = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 
 
@@ -108,13 +107,13 @@ class Source:
             added_fields=tuple(number for number in range(len(fields)) if fields.fieldOrigin(number) != own),
         )
 
-    def table(self, settings: Settings, log: Log, with_points: bool = False) -> Table:
+    def table(self, settings: Settings, with_points: bool = False) -> Table:
         if self.stored is not None:
             return Table.from_rows(self.stored, self.name)
-        table = self._from_file(settings, log, with_points) if self.direct else None
+        table = self._from_file(settings, with_points) if self.direct else None
         if table is not None and (self.narrowed or self.added_fields):
             table = self._as_the_layer_has_it(table)
-        table = self._from_features(log, with_points) if table is None else table
+        table = self._from_features(with_points) if table is None else table
         return self._named(table) if with_points and "field_1" in table else table
 
     def _named(self, table: Table) -> Table:
@@ -129,7 +128,7 @@ class Source:
         columns = {name: cells for name, cells in bare.columns.items() if name[0] != "$"}
         return replace(bare, columns={**columns, **{name: table[name] for name in GEOMETRY}})
 
-    def _from_file(self, settings: Settings, log: Log, with_points: bool) -> Table | None:
+    def _from_file(self, settings: Settings, with_points: bool) -> Table | None:
         options = self.options or {}
         if self.path.lower().endswith(SHEETS):
             self.digest, grid = checksum(self.path), _sheet(self.path, options)
@@ -137,7 +136,7 @@ class Source:
             return bare or table_from_grid(grid, self.name, settings.columns)
         if not settings.encoding and options.get("encoding", "").lower() not in ("", "utf-8", "system"):
             settings = replace(settings, encoding=options["encoding"])
-        table = read_text_table(self.path, settings, log.tick, int(options.get("skipLines") or 0), with_points)
+        table = read_text_table(self.path, settings, int(options.get("skipLines") or 0), with_points)
         self.digest = table.digest
         if not with_points or self.features is None or self.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
             return table
@@ -181,7 +180,7 @@ class Source:
         }
         return replace(table, columns={**table.columns, **added})
 
-    def _from_features(self, log: Log, with_points: bool) -> Table:
+    def _from_features(self, with_points: bool) -> Table:
         with_points &= self.features.wkbType() != QgsWkbTypes.Type.NoGeometry
         request = (
             QgsFeatureRequest() if with_points else QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
@@ -189,8 +188,8 @@ class Source:
         rows: list[list[Any]] = []
         numbers, places = [], []
         for feature in self.features.getFeatures(request, _EVEN_INVALID):
-            if len(rows) % ROWS_BETWEEN_TICKS == 0:
-                log.tick()
+            if len(rows) % ROWS_BETWEEN_CHECKPOINTS == 0:
+                checkpoint()
             rows.append(feature.attributes())
             numbers.append(feature.id())
             if with_points:
@@ -198,7 +197,7 @@ class Source:
         headers = self.features.fields().names()
         columns: dict[str, Any] = {}
         for name, cells in zip(headers, zip(*rows) if rows else [()] * len(headers)):
-            log.tick()
+            checkpoint()
             columns[name] = cells if set(map(type, cells)) <= PLAIN_TYPES else [plain(cell) for cell in cells]
             if self.path.lower().endswith(TEXT_FILES) and any(
                 "\ufffd" in cell for cell in cells if isinstance(cell, str)

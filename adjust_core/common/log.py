@@ -1,4 +1,4 @@
-"""What a run tells its user: findings, progress, and the chance to stop."""
+"""What a run tells its user: findings and progress."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Callable, NamedTuple
 
-from .errors import AdjustmentError, Cancelled, InputError
+from .cancel import checkpoint
+from .errors import AdjustmentError, InputError
 from .naming import Naming
 
 MOST_OF_A_KIND = 200
@@ -30,12 +31,11 @@ class Log:
         self,
         listener: Callable[[Finding], None] | None = None,
         progress: Callable[[float], None] | None = None,
-        cancelled: Callable[[], bool] | None = None,
         naming: Naming | None = None,
     ) -> None:
         self.findings: list[Finding] = []
         self.naming = naming or Naming({})
-        self._listener, self._progress, self._cancelled = listener, progress, cancelled
+        self._listener, self._progress = listener, progress
         self._counts: Counter[tuple[str, str]] = Counter()
         self._said: set[str] = set()
         self._done = 0.0
@@ -82,13 +82,8 @@ class Log:
             points = dict.fromkeys(point for finding in errors for point in finding.points)
             raise kind("\n".join(lines), errors[0].code, list(points))
 
-    def tick(self) -> None:
-        """Called often from every long loop, so that cancelling is prompt."""
-        if self._cancelled and self._cancelled():
-            raise Cancelled("Cancelled. Nothing was written.", "cancelled")
-
     def reach(self, fraction: float) -> None:
-        self.tick()
+        checkpoint()
         self._done = max(self._done, fraction)
         if self._progress:
             self._progress(self._done)
@@ -98,5 +93,5 @@ class Log:
         self.reach(self._done + 0.1 * (0.85 - self._done))
 
     def quiet(self) -> Log:
-        """A log for a trial run: it can be cancelled, but the user hears nothing of it."""
-        return Log(cancelled=self._cancelled)
+        """A log for a trial run: the user hears nothing of it."""
+        return Log()

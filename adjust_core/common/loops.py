@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Callable
+
+from .cancel import checkpoint
 
 # The search for short loops gives up after this many steps.
 PATIENCE = 3_000_000
 
 
-def short_loops(ends: Sequence[tuple[int, int]], tick: Callable[[], None]) -> Iterator[list[tuple[int, int]] | None]:
+def short_loops(ends: Sequence[tuple[int, int]]) -> Iterator[list[tuple[int, int]] | None]:
     """Independent short loops as (edge, sign): each edge that closes one, with the shortest way back before it.
 
     None stands for a loop that was not sought any more.
@@ -28,7 +29,7 @@ def short_loops(ends: Sequence[tuple[int, int]], tick: Callable[[], None]) -> It
     for edge in _outward(ends):
         tail, head = ends[edge]
         if find(tail) == find(head):
-            tick()
+            checkpoint()
             start, goal = (head, tail) if len(links.get(head, ())) <= len(links.get(tail, ())) else (tail, head)
             came: dict[int, tuple[int, int, int] | None] = {start: None}
             queue = deque([start])

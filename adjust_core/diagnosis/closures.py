@@ -61,7 +61,7 @@ def _check_loops(network: Network, graph: Graph, misclosure: np.ndarray, sigma: 
     values = (misclosure[graph.rows] * graph.factor).tolist()
     variances = ((sigma[graph.rows] * graph.factor) ** 2).tolist()
     failed, count, passed_over = [], 0, 0
-    for loop in short_loops(list(zip(graph.tail.tolist(), graph.head.tolist())), log.tick):
+    for loop in short_loops(list(zip(graph.tail.tolist(), graph.head.tolist()))):
         if loop is None:
             passed_over += 1
             continue

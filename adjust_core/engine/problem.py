@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.cancel import checkpoint
 from ..common.errors import NetworkError
 from ..common.log import Log
 from ..common.memory import require_memory
@@ -53,21 +54,21 @@ class Problem:
         self.linearisation = Linearisation(network)
         self.sigma_model = SigmaModel(network, log)
         self.sigma_model.describe_levelling(self.start, log)
-        log.tick()
+        checkpoint()
         self.datum = FreeDatum(self.linearisation, self.given, self.start, self.reference, log)
         self.state = self.linearisation.start(self.start)
         self.sigmas = self.sigma_model.at(self.start)
         self.reweighted = False
         self.iterations = 0
         self.sound = False
-        log.tick()
+        checkpoint()
         self.model = self._linear_model(self.sigmas.covariance)
         log.reach(0.3)
 
     def _linear_model(self, covariance: BlockMatrix) -> LinearModel:
         design, misclosure = self.linearisation.at(self.state)
-        self.log.tick()
-        tree = EliminationTree.of_model(design, covariance, *self.linearisation.nodes(self.start), self.log.tick)
+        checkpoint()
+        tree = EliminationTree.of_model(design, covariance, *self.linearisation.nodes(self.start))
         settings = self.network.settings
         is_plain = settings.estimator == "least-squares" and settings.reweight == "none"
         require_memory(tree.bytes_needed(1 if is_plain else FACTORS_AT_ONCE) + BYTES_PER_OBSERVATION * len(misclosure))

@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from ..common.cancel import checkpoint
 from ..common.errors import NetworkError
 from ..common.log import Log
 from ..estimation.robust.estimate import Outcome
@@ -106,7 +107,7 @@ def _reweighted(attempt: Attempt, inquiry: Inquiry, log: Log) -> Solution:
         describe(reweighting, method, log)
     if attempt.outcome.estimate and not attempt.outcome.estimate.converged:
         log.warn("robust", "The robust weights did not settle. Use the automatic outlier search.")
-    log.tick()
+    checkpoint()
     solution = Solution(problem, attempt.outcome, reweighting, inquiry)
     _verify(solution)
     return solution

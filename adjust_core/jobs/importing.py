@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..common.cancel import checkpoint
 from ..common.errors import InputError
 from ..common.log import Log
 from ..common.table import Table
@@ -48,7 +49,7 @@ def import_files(
     """
     if not paths:
         raise InputError("There is no file to import. Choose one or more for INPUT.", "no-observations")
-    jobs = _jobs(paths, log)
+    jobs = _jobs(paths)
     own = settings or Settings()
     context = Context(own, lambda draft: first_positions(draft, given, own, log), known)
     surveys = _apart([_read(found, files, log, marks, context) for found, files in jobs])
@@ -91,11 +92,11 @@ def is_field_file(path: str | os.PathLike[str]) -> bool:
         return False
 
 
-def _jobs(paths: Sequence[str], log: Log) -> list[tuple[Format, list[JobFile]]]:
+def _jobs(paths: Sequence[str]) -> list[tuple[Format, list[JobFile]]]:
     """The files that are read together: those of one other program, and otherwise each alone."""
     jobs: dict[str | int, tuple[Format, list[JobFile]]] = {}
     for number, path in enumerate(paths):
-        log.tick()
+        checkpoint()
         file = JobFile.at(os.fspath(path))
         found = format_of(file.data)
         if found is None:
@@ -110,7 +111,7 @@ def _jobs(paths: Sequence[str], log: Log) -> list[tuple[Format, list[JobFile]]]:
 
 
 def _read(found: Format, files: list[JobFile], log: Log, marks: str, context: Context) -> Survey:
-    log.tick()
+    checkpoint()
     name, data = listing([file.name for file in files]), files[0].data
     if found.read_job:
         _refuse_namesakes(distinct(files))

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Union
 
+from ..common.cancel import checkpoint
 from ..common.errors import InputError, NetworkError
 from ..common.log import Log
 from ..common.table import Table
@@ -63,7 +64,6 @@ class Inputs:
         points: Source | None,
         observations: Source | Sequence[Source],
         settings: Settings,
-        log: Log,
         **others: Source | None,
     ) -> Inputs:
         """`others` are the further tables, by the names of the fields."""
@@ -73,7 +73,7 @@ class Inputs:
                 raise InputError(f"The {name} cannot be {type(source).__name__}. Give a path, a Table or a mapping.")
             if isinstance(source, (Table, Mapping)):
                 return source if isinstance(source, Table) else Table(source, name)
-            return read_text_table(source, settings, log.tick, of_points=name in ("points", "control"))
+            return read_text_table(source, settings, of_points=name in ("points", "control"))
 
         several = (
             observations if isinstance(observations, Sequence) and not isinstance(observations, str) else [observations]
@@ -137,7 +137,7 @@ class Reading:
             raise
         if strict:
             log.stop_on_errors()
-        log.tick()
+        checkpoint()
         units = unit_of_tables(draft, log, planned)
         network = in_radians(draft, units, log)
         if from_the_field and not log.errors:

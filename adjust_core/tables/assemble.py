@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common import units
 from ..common.arrays import numbered, objects
+from ..common.cancel import checkpoint
 from ..common.errors import InputError
 from ..common.log import Log
 from ..common.table import Table
@@ -108,12 +109,12 @@ def assemble(
     points, observations = reader.on(points)
     points = points if corrections is None else corrections.with_roles(points)
     observations, correlations, sources = _in_metres(observations, earth, log), reader.correlations, reader.sources
-    log.tick()
+    checkpoint()
     observations = with_ids(observations, points.ids)
-    log.tick()
+    checkpoint()
     network = Network(points, observations, correlations, earth, settings, sources)
     _check_values(network, planned, log)
-    log.tick()
+    checkpoint()
     network = in_job_frame(with_instruments(network, given.instruments, log), log)
     observations = Observations.joined([network.observations, _weighted_control(network, log)])
     network = with_azimuth_marks(replace(network, observations=observations), log)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..common import units
 from ..common.arrays import factorise, objects
+from ..common.cancel import checkpoint
 from ..common.log import MOST_OF_A_KIND, Log
 from .names import Columns, plain
 
@@ -73,7 +74,7 @@ class Cells:
 
     def distinct(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A column's distinct texts and each row's index among them. An absent column is empty."""
-        self.log.tick()
+        checkpoint()
         if name not in self.columns:
             return objects([""]), np.zeros(len(self.table), np.intp)
         cells, index = factorise(self._column(name))
@@ -106,7 +107,7 @@ class Cells:
         return np.array([units.UNSTATED if code is None else code for code in codes], np.int8)[index]
 
     def numbers(self, name: str, with_ppm: bool = False) -> Numbers:
-        self.log.tick()
+        checkpoint()
         count = len(self.table)
         unit = np.full(count, self.columns.unit.get(name, units.UNSTATED), np.int8)
         if name not in self.columns:
@@ -164,7 +165,7 @@ class Cells:
         result: list[units.Quantity | None] = []
         for number, (text, cell) in enumerate(zip(texts, cells)):
             if number % 20_000 == 0:
-                self.log.tick()
+                checkpoint()
             if text.lower() in NULLS:
                 result.append(units.Quantity(np.nan))
             else:

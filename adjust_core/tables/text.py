@@ -11,9 +11,10 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Callable
+from typing import Any
 
 from ..common import limits
+from ..common.cancel import checkpoint
 from ..common.errors import InputError
 from ..common.table import Table
 from ..common.text import FALLBACK, encoding_of
@@ -29,13 +30,12 @@ ROWS_AT_ONCE = 500
 def read_table(path: str | os.PathLike[str], settings: Settings | None = None) -> Table:
     """Read a delimited text file. Encoding, separator and header line are recognised; every cell stays text."""
     with in_python():
-        return read_text_table(path, settings or Settings(), lambda: None)
+        return read_text_table(path, settings or Settings())
 
 
 def read_text_table(
     path: str | os.PathLike[str],
     settings: Settings,
-    tick: Callable[[], None],
     skipped_lines: int = 0,
     of_points: bool = False,
 ) -> Table:
@@ -56,7 +56,6 @@ def read_text_table(
             name,
             settings.columns,
             whole_rows=separator == " ",
-            tick=tick,
             first_row=skipped_lines + 1,
         )
     except csv.Error as error:
@@ -138,7 +137,6 @@ def table_from_grid(
     name: str,
     columns: str = "",
     whole_rows: bool = False,
-    tick: Callable[[], None] = lambda: None,
     first_row: int = 1,
 ) -> Table:
     """A table from the cells of a sheet or file: titles above the header, empty rows and comments are passed over.
@@ -161,7 +159,7 @@ def table_from_grid(
     numbers = array.array("q")
     numbered = enumerate(itertools.chain(rows[top + 1 :], grid), top + first_row + 1)
     while chunk := list(itertools.islice(numbered, ROWS_AT_ONCE)):
-        tick()
+        checkpoint()
         if len(numbers) > limits.ROWS or width > limits.COLUMNS:
             break
         body = []

@@ -27,6 +27,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ...adjust_core.common.cancel import cancellable
 from ...adjust_core.common.errors import AdjustmentError
 from ...adjust_core.common.options import Option, options_of
 from ...adjust_core.survey.settings import Settings
@@ -135,8 +136,9 @@ class Algorithm(QgsProcessingAlgorithm):
         job, self.job = self.job or Job(self, parameters, context), None
         self.finished_run = job.run
         try:
-            job.begin(context, feedback)
-            return self.perform(job)
+            with cancellable(feedback.isCanceled):
+                job.begin(context, feedback)
+                return self.perform(job)
         except AdjustmentError as error:
             message = job.naming(error.wording, error.points)
         except MemoryError:

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ...adjust_core.common.cancel import checkpoint
 from ...adjust_core.common.errors import AdjustmentError, InputError
 from ...adjust_core.common.files import write_files
 from ...adjust_core.common.log import Log
@@ -99,8 +100,8 @@ class Delivery:
             # What goes to no file cannot be taken back, if it is a server's table. So it comes last.
             for number, name in enumerate(sorted(layers, key=lambda name: not self.places[name].path)):
                 log.reach(0.9 + 0.1 * number / len(layers))
-                self._write(name, layers[name], log)
-            log.tick()
+                self._write(name, layers[name])
+            checkpoint()
         except (AdjustmentError, QgsProcessingException) as error:
             message = str(error)
         except Exception as error:
@@ -122,7 +123,7 @@ class Delivery:
             loading = self.context.layersToLoadOnCompletion()
             self.context.setLayersToLoadOnCompletion({key: loading[key] for key in loading if key not in destinations})
 
-    def _append(self, name: str, layer: Layer, log: Log) -> None:
+    def _append(self, name: str, layer: Layer) -> None:
         """QGIS's own sink misses the table in a file of several: 3.22 adds an ending to its name."""
         place, remapping = self.places[name], self.parameters[name].remappingDefinition()
         self.written[name] = f"{place.path}|layername={place.table}" if place.table else place.path
@@ -141,7 +142,7 @@ class Delivery:
         expressions.setFields(layer.fields())
         sink.setExpressionContext(expressions)
         sink.setTransformContext(self.context.transformContext())
-        layer.write(sink, self.written[name], log)
+        layer.write(sink, self.written[name])
         provider = existing.dataProvider()
         if not provider.addFeatures(rows.features(), QgsFeatureSink.Flag.FastInsert)[0]:
             raise unwritable(self.written[name], provider.lastError())
@@ -174,9 +175,9 @@ class Delivery:
             self.context.addLayerToLoadOnCompletion(destination, details)
         return writer, destination
 
-    def _write(self, name: str, layer: Layer, log: Log) -> None:
+    def _write(self, name: str, layer: Layer) -> None:
         if self._appends(name) and self.places[name].path:
-            self._append(name, layer, log)
+            self._append(name, layer)
             return
         sink, self.written[name] = self._sink(name, layer)
         if sink is None:
@@ -185,7 +186,7 @@ class Delivery:
         if scratch is not None and scratch.providerType() == "memory":
             # It has built a CRS of its own, which in older versions is WGS 84 where it should be none.
             scratch.setCrs(crs_of(layer.crs))
-        layer.write(sink, self.written[name], log)
+        layer.write(sink, self.written[name])
         if not sink.flushBuffer() and sink.lastError():
             raise unwritable(self.written[name], sink.lastError())
         if not layer.is_spatial and self.written[name].lower().endswith(".shp"):

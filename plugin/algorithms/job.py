@@ -14,6 +14,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ...adjust_core.common.cancel import checkpoint
 from ...adjust_core.common.errors import AdjustmentError, InputError
 from ...adjust_core.common.log import Finding, Log
 from ...adjust_core.common.naming import Naming
@@ -90,9 +91,7 @@ class Job:
     def begin(self, context: Any, feedback: Any) -> None:
         """In the worker thread, which has a context of its own."""
         self.context, self.feedback = context, feedback
-        self.log = Log(
-            self._tell, lambda fraction: feedback.setProgress(100 * fraction), feedback.isCanceled, self.naming
-        )
+        self.log = Log(self._tell, lambda fraction: feedback.setProgress(100 * fraction), self.naming)
         if self.refusal:
             raise self.refusal
         for name in self.unused_decisions[:1]:
@@ -129,7 +128,7 @@ class Job:
         if not self.sources.get(name):
             return None, ""
         source = self.sources[name][0]
-        table = source.table(self.settings, self.log, with_points=True)
+        table = source.table(self.settings, with_points=True)
         if source.crs and self._is_false_geographic(source, table):
             message = tr("{0} claims longitude and latitude, which its coordinates are not. Its CRS is not used.")
             self.log.warn("crs", message.format(title))
@@ -198,7 +197,7 @@ class Job:
         return replace(start, **{name: value for name, value in values.items() if value is not None})
 
     def tables(self, *names: str) -> list[Table]:
-        return [source.table(self.settings, self.log) for name in names for source in self.sources.get(name, [])]
+        return [source.table(self.settings) for name in names for source in self.sources.get(name, [])]
 
     def inputs(self, suffix: str = "") -> Inputs:
         correlations, decisions, instruments = (
@@ -277,7 +276,7 @@ class Job:
         self.protect_inputs([*map(Place, paths.values()), *delivery.places.values()])
 
         def make(builder: Callable[[], Any]) -> Any:
-            self.log.tick()
+            checkpoint()
             return builder()
 
         contents = {path: make((files or {})[name]) for name, path in paths.items()}

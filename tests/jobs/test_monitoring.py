@@ -156,7 +156,7 @@ def test_levelling_with_epochs_that_are_no_dates():
 def test_one_field_file_for_each_epoch(tmp_path):
     site = ROOT / "examples" / "site"
     paths = [str(shutil.copy(site / "site.gsi", tmp_path / f"site_{day}.gsi")) for day in ("20240301", "20240101")]
-    inputs = Inputs.of(None, paths, Settings(), Log(), control=site / "control.csv")
+    inputs = Inputs.of(None, paths, Settings(), control=site / "control.csv")
     found = monitor(inputs, Settings(), Levels(), Log())
     assert [each.epoch.label for each in found.epochs] == ["2024-01-01", "2024-03-01"]
     assert series_table(found)["shift"].max() < 1e-3

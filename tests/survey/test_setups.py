@@ -8,7 +8,7 @@ from adjust_core.jobs.inputs import Inputs, Reading
 def network(header, *rows, correlations=None):
     table = dict(zip(header.split(), zip(*rows)))
     settings, log = Settings(angle_unit="gon"), Log()
-    return Reading(Inputs.of(None, table, settings, log, correlations=correlations), settings, log).network
+    return Reading(Inputs.of(None, table, settings, correlations=correlations), settings, log).network
 
 
 def test_a_setup_owns_all_its_readings_in_order_with_their_rounds():

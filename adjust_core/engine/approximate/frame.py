@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Callable
 
+from ...common.cancel import checkpoint
 from . import loci
 from .figure import NORTH, Bundle, Figure, middle_angle, turn
 from .loci import AGREE, AMBIGUOUS, CONFIRMED, DOUBTFUL, UNCHECKED, Loci, Placement
@@ -23,8 +24,8 @@ MOST_TRIED, MOST_TRIED_IN_A_TRIAL = 30, 3
 class Frame:
     """Positions and circle orientations in one coordinate system. Without `scaled`, lengths are not used."""
 
-    def __init__(self, figure: Figure, tick: Callable[[], None], scaled: bool = True) -> None:
-        self.figure, self.tick, self.scaled = figure, tick, scaled
+    def __init__(self, figure: Figure, scaled: bool = True) -> None:
+        self.figure, self.scaled = figure, scaled
         self.position: dict[int, complex] = {}
         self.orientation: dict[int, float] = {}
         # True once the figure's handedness was chosen at will, as distances alone allow.
@@ -36,7 +37,7 @@ class Frame:
 
     def copy(self) -> Frame:
         """A trial frame that goes on only from what is added to it."""
-        twin = Frame(self.figure, self.tick, self.scaled)
+        twin = Frame(self.figure, self.scaled)
         twin.position, twin.orientation = dict(self.position), dict(self.orientation)
         return twin
 
@@ -71,7 +72,7 @@ class Frame:
         `depth` is how many ambiguous points may be settled by trial, one within the other.
         """
         while True:
-            self.tick()
+            checkpoint()
             item: int | Bundle
             found: Placement | float | None
             if self._fresh:

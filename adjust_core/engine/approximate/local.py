@@ -62,7 +62,7 @@ def seeded(world: Frame, point: int, scaled: bool) -> Frame | None:
     other = max(others, key=lambda each: sum(each in way for way in both_ways), default=None)
     if other is None:
         return None
-    frame = Frame(figure, world.tick, scaled)
+    frame = Frame(figure, scaled)
     frame.add({point: 0j, other: complex(figure.lengths[point][other] if scaled else UNSCALED_SIDE)})
     return frame
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...common.cancel import checkpoint
 from ...common.errors import NetworkError
 from ...common.log import Log
 from ...common.words import listing
@@ -135,7 +136,7 @@ def _find(network: Network, observations: Observations, found: np.ndarray, steps
                 _find_plan(build_figure(len(found), observations, level, steps), found, observed[:, 0], log)
                 carry_heights(np.zeros(0, int))
             while unknown() and spheres.intersect(found, observations):
-                log.tick()
+                checkpoint()
     # Heights with no known one to start from: a local frame, unless slope distances alone must place them.
     carried = np.isfinite(np.append(_rises(observations, found, bend), steps.step[:, 2]))
     carry_heights(np.unique(np.append(ends[0][carried], ends[1][carried])))
@@ -191,7 +192,7 @@ def _find_plan(figure: Figure, found: np.ndarray, observed: np.ndarray, log: Log
     points.sort(key=lambda point: -len(figure.bundles[point]))
     best: tuple[tuple[int, float], Frame] | None = None
     for attempt in range(ATTEMPTS):
-        world = _grown(figure, known, points, attempt, log)
+        world = _grown(figure, known, points, attempt)
         new = [point for point in points if point in world.position]
         misses = misfits(figure, world.position, new[:: len(new) // MOST_JUDGED + 1])
         merit = -len(new), loci.loss(misses)
@@ -210,9 +211,9 @@ def _find_plan(figure: Figure, found: np.ndarray, observed: np.ndarray, log: Log
         found[new, 0], found[new, 1] = places.imag, places.real
 
 
-def _grown(figure: Figure, known: dict[int, complex], points: list[int], attempt: int, log: Log) -> Frame:
+def _grown(figure: Figure, known: dict[int, complex], points: list[int], attempt: int) -> Frame:
     """The first attempt grows from the `known` points. Each later one starts at another station among `points`."""
-    world = Frame(figure, log.tick)
+    world = Frame(figure)
     world.orientation[NORTH] = 0.0
     world.add(known)
     if attempt:

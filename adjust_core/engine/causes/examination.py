@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from ...common.cancel import checkpoint
 from ...earth.base import Geometry
 from ...estimation.distributions import chi2
 from ...estimation.evidence import Hypotheses
@@ -70,7 +71,7 @@ class Examination:
         scope = Scope(network, near, telling, np.sqrt(fit.model.covariance.diagonal()), self.length)
         entries = (*(catalogue.LOCAL if near.any() else ()), *catalogue.WIDE)
         self.causes = [cause for entry in entries for cause in entry(scope)]
-        root.log.tick()
+        checkpoint()
         sizes, self.span = np.array([cause.components for cause in self.causes], int), self._figures("span")
         self._columns = unknowns.columns(self.causes, unknowns.with_twins(state.geometry, state.causes))
         self._first_column = np.cumsum([0, *sizes])

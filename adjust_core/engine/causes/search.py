@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...common.cancel import checkpoint
 from ...common.errors import NetworkError
 from ...estimation.explanations import MOST_MEMBERS, TIE, WRONG_SIGMAS, Explanation, Search
 from ...estimation.linear.normals import Singular
@@ -236,7 +237,7 @@ def _by_places(problem: Problem, outcome: Outcome, scale: np.ndarray) -> Found |
 
     chosen, alternatives = set(examination.leaving_out(left_out)), []
     for numbers in _neighbourhoods(examination.causes, ends, places[:most].tolist()):
-        problem.log.tick()
+        checkpoint()
         before, rest = tuple(sorted(chosen.intersection(numbers))), sorted(chosen.difference(numbers))
         local = Search(examination.evidence.within(numbers, rest), examination.terms.take(numbers), 0.0, None)
         best, rivals = _choose(examination, local, numbers, before, [])

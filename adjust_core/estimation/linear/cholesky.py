@@ -14,13 +14,14 @@ from scipy import sparse
 from scipy.linalg.blas import dgemm, dgemv, dsymm, dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf, dpotri
 
+from ...common.cancel import checkpoint
 from .threads import small_blocks, threads_for
 from .tree import EliminationTree, Front
 
 # Below this share of its diagonal entry a pivot is rounding noise.
 VANISHED = 1e-14
 # A solve spends microseconds on a front, so it looks only now and then whether it was cancelled.
-FRONTS_BETWEEN_TICKS = 64
+FRONTS_BETWEEN_CHECKPOINTS = 64
 # In bytes; about that of 25,000 points.
 LARGE_FACTOR = 100_000_000
 
@@ -60,7 +61,7 @@ class Cholesky:
         updates: dict[int, np.ndarray] = {}
         panels: list[Panel] = []
         for number, front in enumerate(tree.fronts):
-            tree.tick()
+            checkpoint()
             size, own = len(front.indices), front.stop - front.start
             dense = np.zeros((size, size), order="F")
             dense.T.ravel()[front.cells] = normal[front.entries]
@@ -122,8 +123,8 @@ class Cholesky:
 
     def _steps(self, direction: int) -> Iterator[tuple[Front, Panel]]:
         for count, step in enumerate(zip(self.tree.fronts[::direction], self.panels[::direction])):
-            if count % FRONTS_BETWEEN_TICKS == 0:
-                self.tree.tick()
+            if count % FRONTS_BETWEEN_CHECKPOINTS == 0:
+                checkpoint()
             yield step
 
     def _ordered(self, right: np.ndarray) -> np.ndarray:
@@ -187,7 +188,7 @@ def selected_inverse(factor: Cholesky) -> np.ndarray:
     values = np.empty(len(tree.pattern))
     inherited: dict[int, np.ndarray] = {}
     for number in reversed(range(len(tree.fronts))):
-        tree.tick()
+        checkpoint()
         front, (top, below) = tree.fronts[number], factor.panels[number]
         size, own = len(front.indices), len(top)
         dense = np.empty((size, size if front.children else own), order="F")

@@ -9,6 +9,7 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
+from ...common.cancel import checkpoint
 from .blocks import BlockMatrix
 from .cholesky import Cholesky, selected_inverse
 from .tree import EliminationTree
@@ -127,7 +128,7 @@ class Normals:
         columns, place = np.unique(first, return_inverse=True)
         values = np.zeros(len(first))
         for start in range(0, len(columns), at_once):
-            self.factor.tree.tick()
+            checkpoint()
             own = columns[start : start + at_once]
             right = np.zeros((self.factor.tree.count, len(own)))
             right[own, np.arange(len(own))] = 1.0

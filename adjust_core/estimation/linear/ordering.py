@@ -6,20 +6,18 @@ All parts of one level are cut at once, so no Python loop runs per node.
 
 from __future__ import annotations
 
-from typing import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
+
+from ...common.cancel import checkpoint
 
 # A part is cut until it has no more unknowns than the first figure. A whole network is not cut below the second.
 LEAF_UNKNOWNS, SMALL_NETWORK = 80, 200
 LANDMARKS = 4
 
 
-def dissect(
-    graph: sparse.csr_matrix, size: np.ndarray, position: np.ndarray | None, tick: Callable[[], None]
-) -> tuple[np.ndarray, np.ndarray]:
+def dissect(graph: sparse.csr_matrix, size: np.ndarray, position: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """The nodes in elimination order, and the bounds within it of each front (a leaf or a separator).
 
     `size` counts each node's unknowns. `position` holds a row of coordinates per node, with NaN where there is none.
@@ -40,7 +38,7 @@ def dissect(
     along = np.zeros(count)
     active = np.flatnonzero(~hub)
     while len(active):
-        tick()
+        checkpoint()
         large = _part_sums(part[active], size[active]) > LEAF_UNKNOWNS
         active = active[large & (_part_sums(part[active], np.ones(len(active))) > 1)]
         if not len(active):

@@ -6,12 +6,12 @@ Both touch the same entries, whatever the weights and the derivatives are. So th
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Callable
 
 import numpy as np
 from scipy import sparse
 
 from ...common.arrays import ranges
+from ...common.cancel import checkpoint
 from .blocks import BlockMatrix
 from .pattern import Pattern
 
@@ -76,11 +76,9 @@ class _Correlated:
 class Shares:
     """For design matrices with the pattern of `design`, and weights in the blocks `members`."""
 
-    def __init__(
-        self, design: sparse.csr_matrix, members: list[np.ndarray], pattern: Pattern, tick: Callable[[], None]
-    ) -> None:
+    def __init__(self, design: sparse.csr_matrix, members: list[np.ndarray], pattern: Pattern) -> None:
         self._indptr, self._indices, self._members = design.indptr, design.indices, members
-        self._entries, self._tick = len(pattern), tick
+        self._entries = len(pattern)
         # Each batch has the number of its block size, and its blocks among those of that size.
         self._batches: list[tuple[int, np.ndarray, _Single | _Correlated]] = []
         for number, rows in enumerate(members):
@@ -88,7 +86,7 @@ class Shares:
             touched = design if single else unknowns_of_blocks(design, rows)
             widths = np.diff(touched.indptr)[rows[:, 0]] if single else np.diff(touched.indptr)
             for width, blocks in _by_width(widths):
-                tick()
+                checkpoint()
                 if single:
                     self._batches.append((number, blocks, _Single(design, rows[blocks, 0], width, pattern)))
                 else:
@@ -105,7 +103,7 @@ class Shares:
         places: list[np.ndarray] = []
         values: list[np.ndarray] = []
         for count, (number, blocks, batch) in enumerate(self._batches, 1):
-            self._tick()
+            checkpoint()
             places.append(batch.places.ravel())
             values.append(batch.normal(design, weights.parts[number][blocks]).ravel())
             # Each sum costs a pass over all entries, so it waits for enough terms.
@@ -118,7 +116,7 @@ class Shares:
         """A·Q·Aᵀ on the blocks, from the entries of Q."""
         parts = [np.zeros((*rows.shape, rows.shape[1])) for rows in self._members]
         for number, blocks, batch in self._batches:
-            self._tick()
+            checkpoint()
             parts[number][blocks] = batch.propagated(design, inverse.take(batch.places))
         return BlockMatrix(self._members, parts)
 

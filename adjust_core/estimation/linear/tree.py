@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Callable
 
 import numpy as np
 from scipy import sparse
 
 from ...common.arrays import bounds_of, ranges
+from ...common.cancel import checkpoint
 from .blocks import BlockMatrix
 from .ordering import dissect
 from .pattern import Pattern
@@ -49,23 +49,21 @@ class EliminationTree:
         ties: sparse.csr_matrix,
         node: np.ndarray | None = None,
         position: np.ndarray | None = None,
-        tick: Callable[[], None] = lambda: None,
     ) -> None:
         self.count = ties.shape[1]
-        self.tick = tick
         labels, node = np.unique(np.arange(self.count) if node is None else node, return_inverse=True)
         size = np.bincount(node, minlength=len(labels))
         touched = sparse.csr_matrix(
             (np.ones(len(ties.indices), np.float32), node[ties.indices], ties.indptr), (ties.shape[0], len(labels))
         )
         graph = touched.T.tocsr() @ touched + sparse.identity(len(labels), np.float32, "csr")
-        tick()
-        node_order, bounds = dissect(graph, size, None if position is None else position[labels], tick)
+        checkpoint()
+        node_order, bounds = dissect(graph, size, None if position is None else position[labels])
         node_rank = np.argsort(node_order)
         self.order = np.argsort(node_rank[node], kind="stable")
         self.rank = np.argsort(self.order).astype(np.int32)
         later = _to_later_nodes(graph, node_rank)
-        tick()
+        checkpoint()
         self.pattern = Pattern(later, size[node_order], self.rank)
         self.fronts = self._fronts(later, bounds, size[node_order])
         self._shares: Shares | None = None
@@ -77,18 +75,17 @@ class EliminationTree:
         covariance: BlockMatrix,
         node: np.ndarray | None = None,
         position: np.ndarray | None = None,
-        tick: Callable[[], None] = lambda: None,
     ) -> EliminationTree:
         """The tree for AᵀPA. Correlated observations couple all the unknowns of their block."""
         if covariance.is_diagonal:
-            return cls(design, node, position, tick)
+            return cls(design, node, position)
         ties = sparse.vstack([unknowns_of_blocks(design, rows) for rows in covariance.members], format="csr")
-        return cls(ties, node, position, tick)
+        return cls(ties, node, position)
 
     def shares(self, design: sparse.csr_matrix, members: list[np.ndarray]) -> Shares:
         """Kept from one solution to the next, since only the values change."""
         if self._shares is None or not self._shares.suit(design, members):
-            self._shares = Shares(design, members, self.pattern, self.tick)
+            self._shares = Shares(design, members, self.pattern)
         return self._shares
 
     def _fronts(self, neighbours: sparse.csr_matrix, bounds: np.ndarray, size: np.ndarray) -> list[Front]:
@@ -99,7 +96,7 @@ class EliminationTree:
         inherited: list[list[tuple[int, np.ndarray]]] = [[] for _ in bounds[1:]]
         fronts: list[Front] = []
         for number, (low, high) in enumerate(zip(bounds[:-1].tolist(), bounds[1:].tolist())):
-            self.tick()
+            checkpoint()
             touched = neighbours.indices[neighbours.indptr[low] : neighbours.indptr[high]]
             later = np.concatenate([touched, *(nodes for _, nodes in inherited[number])])
             later = np.unique(later[later >= high])

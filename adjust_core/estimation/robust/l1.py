@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 from scipy import sparse
 
+from ...common.cancel import checkpoint
 from ...common.errors import NetworkError
 from ..linear.model import LinearModel
 
@@ -35,7 +36,7 @@ def least_absolute(model: LinearModel) -> np.ndarray:
     solution = worker.submit(_solve, design.tocsr(), right)
     worker.shutdown(wait=False)
     while not wait([solution], 0.2).done:
-        model.tree.tick()
+        checkpoint()
     return solution.result() * step
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ...common import units
+from ...common.cancel import checkpoint
 from ...common.log import Finding, Log
 from ...common.table import Table
 from ...common.words import listing
@@ -58,7 +59,7 @@ class Adjusted:
         ).without(network.azimuth_marks)
         self._causes = Causes(solution, points.mapped.grid_north, log)
         self._notes, self._rivals = explain_failures(solution, self._causes.notes, log)
-        log.tick()
+        checkpoint()
         self._trust = assess(solution, points.semi_major, points.sd_height, log)
         points.verdicts.update(trust=self._trust.level, doubt=self._trust.doubt / units.MM)
         self._adjusted = points

@@ -7,6 +7,7 @@ from typing import Callable
 
 import numpy as np
 
+from ...common.cancel import cancellable, checkpoint
 from ...common.errors import InputError, NetworkError
 from ...common.log import Log
 from ...diagnosis import points as point_checks
@@ -56,10 +57,10 @@ def adjust(
     >>> result.points.cells("h"), result.dof
     ([100.0, 101.501], 1)
     """
-    settings, log = settings or Settings(), Log(None, progress, cancelled, KEYWORDS)
+    settings, log = settings or Settings(), Log(None, progress, KEYWORDS)
     others = {"correlations": correlations, "decisions": decisions, "control": control, "instruments": instruments}
-    with in_python():
-        return run_adjustment(Inputs.of(points, observations, settings, log, pairs=pairs, **others), settings, log)
+    with in_python(), cancellable(cancelled):
+        return run_adjustment(Inputs.of(points, observations, settings, pairs=pairs, **others), settings, log)
 
 
 def run_adjustment(inputs: Inputs, settings: Settings, log: Log) -> Result:
@@ -98,13 +99,13 @@ def solve_checked(reading: Reading, log: Log) -> Solution:
     if _is_wild(solution):
         reading.question(log)
         log.stop_on_errors(InputError)
-    log.tick()
+    checkpoint()
     network = solution.network
     point_checks.coincident(network, solution.state.geometry, log)
     check_model(solution, log)
     check_circles(solution, log)
     warn_of_crowd(solution, log)
-    log.tick()
+    checkpoint()
     unexplained = solution.outcome.global_test.too_large and not solution.inquiry.proposed
     if unexplained and len(network.observations) <= CLOSURES_UP_TO:
         check_closures(

@@ -190,7 +190,7 @@ class Stack:
         node = np.append(point, len(self.points) + np.arange(self.count - len(point)))
         plan = np.append(axis == 0, np.zeros(self.count - len(point), bool))
         joined = plan[first] & plan[second] & (first != second)
-        return EliminationTree(ties, node, None, self.log.tick), np.stack([node[first[joined]], node[second[joined]]])
+        return EliminationTree(ties, node, None), np.stack([node[first[joined]], node[second[joined]]])
 
     def _normals(self, normal: sparse.csr_matrix, datum: Datum | None) -> Normals:
         tree = self._tree[0]

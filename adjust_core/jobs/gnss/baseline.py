@@ -176,7 +176,7 @@ def process(base: Recording, rover: Recording, orbits: Ephemerides, processing: 
         raise NetworkError(
             "The receivers share too few satellites. Lower ELEVATION_MASK, or record longer.", "undetermined"
         ) from None
-    fit, integers, fixed = _fix(floating, lengths, processing.ratio, log)
+    fit, integers, fixed = _fix(floating, lengths, processing.ratio)
     end = start + fit.correction[:3]
     baseline = Baseline(
         (ids[0], ids[1]),
@@ -297,7 +297,7 @@ def _phase_model(
     return LinearModel.of(design, misclosure, covariance), of_phase, lengths
 
 
-def _fix(floating: Fit, lengths: np.ndarray, least_ratio: float, log: Log) -> tuple[Fit, Integers | None, int]:
+def _fix(floating: Fit, lengths: np.ndarray, least_ratio: float) -> tuple[Fit, Integers | None, int]:
     """All ambiguities, or else without those of the shortest arcs, as long as the rest carry most of the phase.
 
     Gives the fit, the integers that were fixed or else first tried, and how many were fixed.
@@ -309,7 +309,7 @@ def _fix(floating: Fit, lengths: np.ndarray, least_ratio: float, log: Log) -> tu
     for fixed in range(count, fewest - 1, -1):
         if lengths[:fixed].sum() < LEAST_FIXED_SHARE * lengths.sum():
             break
-        integers = nearest_integers(floating.correction[3 : 3 + fixed], covariance[:fixed, :fixed], log.tick)
+        integers = nearest_integers(floating.correction[3 : 3 + fixed], covariance[:fixed, :fixed])
         first = first or integers
         if integers and integers.ratio >= least_ratio:
             rest = np.r_[0:3, 3 + fixed : 3 + count]

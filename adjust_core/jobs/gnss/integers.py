@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from ...common.cancel import checkpoint
 
 MOST_NODES = 300_000
 
@@ -52,9 +54,7 @@ def _decorrelate(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     return lower, variance, forward, back
 
 
-def nearest_integers(
-    estimate: np.ndarray, covariance: np.ndarray, tick: Callable[[], None] = lambda: None
-) -> Integers | None:
+def nearest_integers(estimate: np.ndarray, covariance: np.ndarray) -> Integers | None:
     """None if the search is hopeless."""
     whole = np.round(estimate)
     lower, variance, forward, back = _decorrelate(covariance)
@@ -75,7 +75,7 @@ def nearest_integers(
                 return
             chosen[level], misses[level] = candidate, conditional - candidate
             if level + 1 < count:
-                tick()
+                checkpoint()
                 descend(level + 1, total)
             else:
                 found[:] = sorted([*found, (total, chosen.tolist())])[:2]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.cancel import checkpoint
 from ...common.errors import AdjustmentError, Cancelled, InputError, NetworkError
 from ...common.log import Finding, Log
 from ...common.options import option, validate
@@ -231,7 +232,7 @@ class _Tests:
         """Take the worst reference out until the rest stay. Gives the epoch instead, if the fault is an epoch's."""
         strays = np.zeros(len(self.epochs), int)
         while failing := self._failing():
-            log.tick()
+            checkpoint()
             point, worst = max(failing.items(), key=lambda each: each[1].series.misfit)
             stray = worst.epochs[worst.series.likeliest.at]
             is_stray = worst.series.likeliest.name == ONE_EPOCH and len(worst.epochs) >= TO_OUTVOTE

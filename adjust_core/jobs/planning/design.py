@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common import units
+from ...common.cancel import checkpoint
 from ...common.errors import InputError
 from ...common.log import Log
 from ...common.options import option, validate
@@ -243,7 +244,7 @@ def _suggestions(result: Result, planning: Planning, settings: Settings, sky: np
     covariance = adjusted.between(every, every, 3) * (judged >= 0)[:, :, None] * (judged >= 0)[:, None, :]
     sights = np.split(np.arange(len(extra)), np.flatnonzero(np.diff(extra.sight)) + 1)
     for rank in range(1, min(planning.suggestions, len(sights)) + 1):
-        log.tick()
+        checkpoint()
         flat = moved[weak].reshape(-1, len(extra))
         gains = [
             np.trace(np.linalg.solve(joint[np.ix_(each, each)], flat[:, each].T @ flat[:, each])) for each in sights

@@ -7,7 +7,7 @@ observations' covariance, with the correlations of vectors and rounds.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,12 +49,10 @@ def grouped(rows: np.ndarray, *keys: np.ndarray) -> dict[tuple[int, ...], list[i
     return groups
 
 
-def circuits(
-    sides: Sequence[tuple[int, ...]], held: np.ndarray, tick: Callable[[], None]
-) -> Iterator[tuple[list[int], list[tuple[int, int]]]]:
+def circuits(sides: Sequence[tuple[int, ...]], held: np.ndarray) -> Iterator[tuple[list[int], list[tuple[int, int]]]]:
     """The independent rings, and lines from one `held` point to another: their points, and each (side, sign)."""
     nodes = [(CONTROL if held[first] else first, CONTROL if held[second] else second) for first, second in sides]
-    for loop in filter(None, short_loops(nodes, tick)):
+    for loop in filter(None, short_loops(nodes)):
         edges = sorted(edge for edge, _ in loop)
         points, steps = walk([(sides[edge][0], sides[edge][1]) for edge in edges])
         if points[0] == points[-1]:

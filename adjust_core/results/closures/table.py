@@ -58,7 +58,7 @@ class _Finder:
         return np.flatnonzero(self.observations.are(*codes) & self.used)
 
     def closures(self) -> Iterator[Closure]:
-        yield from Traverses(self.network, self.geometry, self.used, self.held[:, 0]).closures(self.log.tick)
+        yield from Traverses(self.network, self.geometry, self.used, self.held[:, 0]).closures()
         yield from self._levelling()
         yield from self._vectors()
         yield from self._there_and_back()
@@ -71,7 +71,7 @@ class _Finder:
     def _levelling(self) -> Iterator[Closure]:
         sections = grouped(self._rows(kinds.HEIGHT_DIFF), self.low, self.high)
         runs = list(sections.values())
-        for points, steps in circuits(list(sections), self.held[:, 1], self.log.tick):
+        for points, steps in circuits(list(sections), self.held[:, 1]):
             total = added((sign, mean(runs[section], self.way)) for section, sign in steps)
             length = sum(self._section_length(runs[section]) for section, _ in steps)
             yield Closure(f"levelling {_shape(points)}", points, [total], length)
@@ -80,7 +80,7 @@ class _Finder:
         vectors = self.observations.vectors
         vectors = vectors[self.used[vectors].all(axis=1)]
         ends = list(zip(*self.observations.ends[:2, vectors[:, 0]].tolist()))
-        for points, steps in circuits(ends, self.held.all(axis=1), self.log.tick):
+        for points, steps in circuits(ends, self.held.all(axis=1)):
             sums = [{int(vectors[vector, axis]): float(sign) for vector, sign in steps} for axis in range(3)]
             length = sum(np.linalg.norm(self.observations.value[vectors[vector]]) for vector, _ in steps)
             yield Closure(f"GNSS {_shape(points)}", points, sums, float(length))

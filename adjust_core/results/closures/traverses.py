@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Callable
 
 import numpy as np
 
@@ -77,8 +76,8 @@ class Traverses:
             terms.append((1 / len(rows), {row: float(sine), **rise}))
         return added(terms)
 
-    def closures(self, tick: Callable[[], None]) -> Iterator[Closure]:
-        for points, _ in circuits(list(self.distances), self.held, tick):
+    def closures(self) -> Iterator[Closure]:
+        for points, _ in circuits(list(self.distances), self.held):
             turns = [self._angle(at, back, fore) for back, at, fore in zip(points, points[1:], points[2:])]
             if len(points) > 2 and None not in turns:
                 yield from self._of(points, [each or {} for each in turns])
