@@ -8,6 +8,7 @@ import traceback
 from pathlib import Path
 
 from adjust_core import adjust
+from adjust_core.common.cancel import cancellable
 
 SHOWN, WORTH_NOTING = 12, 0.05
 
@@ -18,16 +19,18 @@ def main(points: str, observations: str) -> None:
     def cancelled() -> bool:
         nonlocal last
         if (wait := time.perf_counter() - last) > WORTH_NOTING:
-            callers = traceback.extract_stack(limit=6)[:-2]
+            callers = traceback.extract_stack(limit=7)[:-2]
             waits.append((wait, " ".join(f"{Path(each.filename).name}:{each.lineno}" for each in callers)))
         last = time.perf_counter()
         return False
 
     result = adjust(points, observations, cancelled=cancelled)
-    cancelled()
-    if not len(result.residuals):
-        raise RuntimeError("the adjustment lost its rows")
-    cancelled()
+    # The plugin makes these tables within its run.
+    with cancellable(cancelled):
+        for table in ("points", "residuals"):
+            cancelled()
+            getattr(result, table)
+        cancelled()
     for wait, place in sorted(waits)[-SHOWN:]:
         print(f"{place} {wait:.2f}")
 

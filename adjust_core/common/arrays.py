@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .cancel import checkpoint, in_parts
+
 
 def objects(values: Any) -> np.ndarray:
     array = np.empty(len(values), object)
@@ -23,11 +25,14 @@ def filled(count: int, value: Any) -> np.ndarray:
 def factorise(values: Any) -> tuple[list[Any], np.ndarray]:
     """The distinct values in order of appearance, and each value's index among them."""
     values = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    checkpoint()
     # Many columns hold one value only.
     if values and values[0] == values[-1] and values.count(values[0]) == len(values):
         return values[:1], np.zeros(len(values), np.intp)
     index: dict[Any, int] = defaultdict(itertools.count().__next__)
-    numbers = np.fromiter(map(index.__getitem__, values), np.intp, len(values))
+    numbers = np.empty(len(values), np.intp)
+    for part in in_parts(len(values)):
+        numbers[part] = np.fromiter(map(index.__getitem__, values[part]), np.intp, part.stop - part.start)
     return list(index), numbers
 
 
@@ -40,6 +45,7 @@ def numbered(*keys: np.ndarray) -> np.ndarray:
     # The keys are the digits of one number, which is renumbered whenever it would overflow.
     combined, span = np.zeros(len(keys[0]), np.int64), 1
     for key in keys if len(combined) else ():
+        checkpoint()
         digit = key.astype(np.int64, copy=False) if key.dtype.kind in "ib" else np.unique(key, return_inverse=True)[1]
         lowest = int(digit.min())
         base = int(digit.max()) - lowest + 1
@@ -52,6 +58,7 @@ def numbered(*keys: np.ndarray) -> np.ndarray:
 
 def _closed_up(numbers: np.ndarray, span: int) -> np.ndarray:
     """Each number's rank among the distinct ones. They lie from 0 to below `span`."""
+    checkpoint()
     if span <= 4 * len(numbers):
         present = np.zeros(span, bool)
         present[numbers] = True
@@ -64,6 +71,7 @@ def _closed_up(numbers: np.ndarray, span: int) -> np.ndarray:
 
 def repeats(number: np.ndarray) -> np.ndarray:
     """How often each number has come before."""
+    checkpoint()
     order, place = np.argsort(number, kind="stable"), np.arange(len(number))
     first_of_its_kind = np.diff(number[order], prepend=number[order[:1]]) != 0
     count = np.empty(len(number), int)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .cancel import checkpoint
 from .units import wrap
 
 
@@ -13,6 +14,7 @@ def medians(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     >>> medians(np.array([0, 0, 0, 2, 2]), np.array([5.0, 1.0, 2.0, 4.0, 6.0]), 3).tolist()
     [2.0, nan, 5.0]
     """
+    checkpoint()
     size = np.bincount(group, minlength=count)
     start, by_group = np.cumsum(size) - size, values[np.argsort(group, kind="stable")]
     result = np.full(len(size), np.nan)

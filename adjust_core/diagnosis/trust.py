@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import numbered
+from ..common.cancel import checkpoint
 from ..common.log import Log
 from ..common.words import length_in_words, listing
 from ..engine.causes.examination import beyond_chance
@@ -82,6 +83,7 @@ def gross_errors(solution: Solution) -> np.ndarray:
 
 def _per_point(solution: Solution, rows: np.ndarray) -> np.ndarray:
     """How many of these observations each point takes part in."""
+    checkpoint()
     ends = solution.network.observations.ends[:, rows]
     return np.bincount(ends.ravel() + 1, minlength=len(solution.network.points) + 1)[1:]
 

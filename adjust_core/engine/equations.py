@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ..common.arrays import columns_of
+from ..common.cancel import checkpoint, in_parts
 from ..earth.base import Geometry
 from ..earth.ellipsoid import difference
 from ..survey import kinds
@@ -171,12 +173,19 @@ EQUATIONS: dict[int, Callable[[Geometry, Observations], Prediction]] = {
 }
 
 
+def by_kind(observations: Observations, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """The `rows` in batches that have one type, and so one equation."""
+    for kind in kinds.present(observations.kind[rows]):
+        own = rows[observations.kind[rows] == kind]
+        for part in in_parts(len(own)):
+            yield kind, own[part]
+
+
 def predict(geometry: Geometry, observations: Observations) -> np.ndarray:
     """The value of each observation that the coordinates give, with all circles oriented to north."""
     values = np.full(len(observations), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for kind in kinds.present(observations.kind):
-            rows = np.flatnonzero(observations.kind == kind)
+        for kind, rows in by_kind(observations, np.arange(len(observations))):
             values[rows] = EQUATIONS[kind](geometry, observations.for_equations(rows)).value
     return values
 
@@ -185,8 +194,7 @@ def gradients_of(geometry: Geometry, observations: Observations, rows: np.ndarra
     """The derivatives by east, north and up of station, target and backsight (3 × observations × 3), in `rows`."""
     gradients = np.zeros((3, len(observations), 3))
     with np.errstate(divide="ignore", invalid="ignore"):
-        for kind in kinds.present(observations.kind[rows]):
-            own = rows[observations.kind[rows] == kind]
+        for kind, own in by_kind(observations, rows):
             for end, gradient in enumerate(EQUATIONS[kind](geometry, observations.for_equations(own)).gradients):
                 gradients[end, own] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
     return gradients
@@ -197,6 +205,7 @@ def sight_lengths(geometry: Geometry, observations: Observations) -> np.ndarray:
 
     NaN where a point has no plan position, or there is no such point.
     """
+    checkpoint()
     places = np.vstack([geometry.flat().coordinates, np.full(3, np.nan)]).T
     east, north, up = (axis[observations.target] - axis[observations.station] for axis in places)
     back = [axis[observations.backsight] - axis[observations.station] for axis in places[:2]]

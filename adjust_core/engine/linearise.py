@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..common.arrays import repeats
 from ..common.averages import circular_medians
+from ..common.cancel import checkpoint
 from ..common.errors import NetworkError
 from ..common.units import wrap
 from ..earth.base import Geometry
@@ -16,7 +17,7 @@ from ..survey import kinds
 from ..survey.network import Network
 from ..survey.points import FIXED
 from .cause_unknowns import CauseUnknowns
-from .equations import EQUATIONS
+from .equations import EQUATIONS, by_kind
 from .extra_unknowns import extra_design, list_extras
 
 # More setups than this on one station (a monitoring pillar) would make one large dense block if kept together.
@@ -78,8 +79,7 @@ class Linearisation:
         self._batches = []
         width = np.zeros(len(observations), np.int32)
         layouts, ends = [], observations.ends
-        for kind in kinds.present(observations.kind[self.usable]):
-            rows = np.flatnonzero(self.usable & (observations.kind == kind))
+        for kind, rows in by_kind(observations, np.flatnonzero(self.usable)):
             sights = self.causes.observations.for_equations(rows)
             plan, height = self.network.dimensions[rows[0]]
             # On the ellipsoid the height of a point changes even its directions and distances a little.
@@ -94,6 +94,7 @@ class Linearisation:
         self._indptr = np.concatenate([[0], np.cumsum(width)]).astype(np.int32)
         self._indices = np.empty(self._indptr[-1], np.int32)
         for kind, rows, sights, axes, all_columns, present in layouts:
+            checkpoint()
             places = (self._indptr[rows, None] + np.cumsum(present, axis=1, dtype=np.int32) - 1)[present]
             self._indices[places] = all_columns[present]
             self._batches.append((kind, rows, sights, axes, present, places))
@@ -116,15 +117,16 @@ class Linearisation:
         """Orientations from the coordinates, by medians so that one wrong direction does no harm."""
         observations = self.network.observations
         state = self._unadjusted(geometry)
-        orientations, geometry = state.orientations, self.causes.with_twins(geometry, state.causes)
+        geometry, turn = self.causes.with_twins(geometry, state.causes), np.zeros(len(observations))
         for kind, rows, sights, *_ in self._batches:
+            checkpoint()
             if kind == kinds.DIRECTION:
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    turn = (EQUATIONS[kind](geometry, sights).value - sights.value)[sights.enabled]
-                orientations = circular_medians(
-                    self.orientation[rows[observations.enabled[rows]]], turn, len(orientations)
-                )
-        return replace(state, orientations=orientations)
+                    turn[rows] = EQUATIONS[kind](geometry, sights).value - sights.value
+        rows = np.flatnonzero(observations.are(kinds.DIRECTION) & observations.enabled)
+        return replace(
+            state, orientations=circular_medians(self.orientation[rows], turn[rows], len(state.orientations))
+        )
 
     def _unadjusted(self, geometry: Geometry) -> State:
         return State(geometry, *map(np.zeros, (len(self.first_directions), len(self.extras), self.causes.count)))
@@ -149,6 +151,7 @@ class Linearisation:
         geometry = self.causes.with_twins(state.geometry, state.causes)
         too_much = self.causes.read_too_much(state.causes)
         for kind, rows, sights, axes, present, places in self._batches:
+            checkpoint()
             if on_marks:
                 sights = replace(sights, hi=sights.ht)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

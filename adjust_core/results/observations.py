@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..common import units
 from ..common.arrays import filled, objects
+from ..common.cancel import checkpoint
 from ..common.table import Table
 from ..earth.base import unit_code
 from ..earth.ellipsoid import difference
@@ -27,6 +28,7 @@ SHIFTS_UP_TO = 5000
 
 def as_written(network: Network, values: np.ndarray) -> np.ndarray:
     """Values in each observation's own unit, without the last bits that the conversions leave."""
+    checkpoint()
     unit = network.observations.unit
     return np.where(unit == units.UNSTATED, values, np.round(values / units.SIZE[unit], 10))
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import factorise, numbered, objects, repeats
+from ..common.arrays import factorise, numbered, repeats
+from ..common.cancel import checkpoint, in_parts
 from . import kinds
 
 NO_POINT = -1
@@ -101,6 +102,7 @@ class Observations:
         """Most surveys leave half of the columns empty. Held as one value each, they take no memory and no time."""
         uniform = {}
         for name in _OFTEN_EMPTY:
+            checkpoint()
             column = getattr(self, name)
             if len(column) and (column[0] == column[-1] or column[0] != column[0]):
                 alike = (column == column[0]).all() if column[0] == column[0] else np.isnan(column).all()
@@ -108,6 +110,8 @@ class Observations:
         return replace(self, **uniform)
 
     def are(self, *codes: int) -> np.ndarray:
+        # Nearly every pass over the observations starts here, so this keeps a large run quick to cancel.
+        checkpoint()
         return kinds.among(self.kind, codes)
 
     @property
@@ -177,5 +181,8 @@ def made_up_ids(kind: np.ndarray, ends: np.ndarray, names: np.ndarray) -> np.nda
     station, target, backsight = ends
     count = repeats(numbered(kind, station, backsight, target)) + 1
     label = np.append(names + ":", "")
-    parts = kinds.NAME[kind], label[station], label[backsight], label[target], count
-    return objects([f"{a}:{b}{c}{d}{e}" for a, b, c, d, e in zip(*(part.tolist() for part in parts))])
+    ids = np.empty(len(kind), object)
+    for rows in in_parts(len(kind)):
+        pieces = kinds.NAME[kind[rows]], label[station[rows]], label[backsight[rows]], label[target[rows]], count[rows]
+        ids[rows] = [f"{a}:{b}{c}{d}{e}" for a, b, c, d, e in zip(*(piece.tolist() for piece in pieces))]
+    return ids

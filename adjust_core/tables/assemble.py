@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common import units
 from ..common.arrays import numbered, objects
-from ..common.cancel import checkpoint
+from ..common.cancel import checkpoint, in_parts
 from ..common.errors import InputError
 from ..common.log import Log
 from ..common.table import Table
@@ -186,6 +186,7 @@ class _Reader:
         """Those points and the ones that only the observations name; and the observations, numbered by them."""
         number = {name: each for each, name in enumerate(listed.ids.tolist())}
         renumbered = np.array([*(number.setdefault(name, len(number)) for name in self.index), NO_POINT])
+        checkpoint()
         observations = Observations.joined(self.parts)
         station, target, backsight = renumbered[observations.ends]
         observations = replace(observations, station=station, target=target, backsight=backsight)
@@ -239,8 +240,10 @@ def with_ids(observations: Observations, names: np.ndarray) -> Observations:
 
 def _check_values(network: Network, planned: bool, log: Log) -> None:
     observations = network.observations
-    ids = observations.obs_id.tolist()
-    if len(set(ids)) < len(ids):
+    ids, distinct = observations.obs_id.tolist(), set()
+    for part in in_parts(len(ids)):
+        distinct.update(ids[part])
+    if len(distinct) < len(ids):
         counts = Counter(ids)
         message = "shares its obs_id with another observation. Make them differ, or empty the column."
         network.complain(log, np.array([counts[each] > 1 for each in ids]), "duplicate-observation", message)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common import units
 from ..common.arrays import factorise, objects
-from ..common.cancel import checkpoint
+from ..common.cancel import checkpoint, in_parts
 from ..common.log import MOST_OF_A_KIND, Log
 from .names import Columns, plain
 
@@ -106,15 +106,21 @@ class Cells:
         self.complain(unknown, "unknown-unit", f"the {name} '{{cell}}' is not known. Use m, mm, ft, gon, deg...", name)
         return np.array([units.UNSTATED if code is None else code for code in codes], np.int8)[index]
 
+    def _plain(self, name: str) -> Numbers | None:
+        """A column that is absent, or holds nothing but plain numbers; None for any other."""
+        count = len(self.table)
+        if name not in self.columns:
+            value: np.ndarray | None = np.full(count, np.nan)
+        else:
+            value = None if self.decimal_separator == "comma" else _plain_numbers(self._column(name))
+        unit = np.full(count, self.columns.unit.get(name, units.UNSTATED), np.int8)
+        return None if value is None else Numbers(value, unit, np.zeros(count))
+
     def numbers(self, name: str, with_ppm: bool = False) -> Numbers:
         checkpoint()
-        count = len(self.table)
-        unit = np.full(count, self.columns.unit.get(name, units.UNSTATED), np.int8)
-        if name not in self.columns:
-            return Numbers(np.full(count, np.nan), unit, np.zeros(count))
-        value = None if self.decimal_separator == "comma" else _plain_numbers(self._column(name))
-        if value is not None:
-            return Numbers(value, unit, np.zeros(count))
+        if (plain_numbers := self._plain(name)) is not None:
+            return plain_numbers
+        unit = self.columns.unit.get(name, units.UNSTATED)
         cells, index = factorise(self._column(name))
         quantities = self._quantities(name, cells, index)
         bad = [each is None or abs(each.number) > LARGEST or bool(each.ppm and not with_ppm) for each in quantities]
@@ -126,8 +132,8 @@ class Cells:
 
     def sigmas(self, name: str) -> Numbers:
         """With any part in ppm, and HELD for the word fixed."""
-        if name not in self.columns or _plain_numbers(self._column(name)) is not None:
-            return self.numbers(name, with_ppm=True)
+        if (plain_sigmas := self._plain(name)) is not None:
+            return plain_sigmas
         written = self.table.cells(self.columns.header[name])
         held = np.array([isinstance(cell, str) and cell.strip().lower() in _HOLDING for cell in written], bool)
         self.rewrite(name, ["" if holds else cell for cell, holds in zip(written, held)])
@@ -183,13 +189,20 @@ def _plain_numbers(column: Any) -> np.ndarray | None:
         if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
             value = column.astype(float)
         else:
-            # Python's float also takes "nan", "inf" and "1_000", which no surveyor means.
-            if re.search("[_nN]", "".join([cell for cell in column if cell.__class__ is str])):
-                return None
-            value = np.array([np.nan if cell is None or cell == "" else float(cell) for cell in column], float)
+            value = np.empty(len(column))
+            for part in in_parts(len(column)):
+                value[part] = _floats(column[part])
     except (TypeError, ValueError, OverflowError):
         return None
     return None if (np.abs(value[~np.isnan(value)]) > LARGEST).any() else value
+
+
+def _floats(cells: Any) -> list[float]:
+    # Python's float also takes "nan", "inf" and "1_000", which no surveyor means.
+    text = "".join([cell for cell in cells if cell.__class__ is str])
+    if any(letter in text for letter in "_nN"):
+        raise ValueError("not plain numbers")
+    return [np.nan if cell is None or cell == "" else float(cell) for cell in cells]
 
 
 def _last_mark(text: str) -> str:

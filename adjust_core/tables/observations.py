@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common import units
 from ..common.arrays import factorise, numbered, objects, repeats
+from ..common.cancel import checkpoint
 from ..common.errors import InputError
 from ..common.log import Log
 from ..common.table import Table
@@ -153,7 +154,9 @@ def _long_rows(
             meaning = ambiguous.settle(name, value.value[kind == code], others, cells.table.name)
             cells.log.info("columns", f"{cells.table.name}: the type '{name}' is {meaning}.")
             kind[kind == code] = kinds.CODE[meaning]
-    blank = (kind == _NO_TYPE) & np.isnan(value.value) & (cells.texts("station") == "")
+    blank = (kind == _NO_TYPE) & np.isnan(value.value)
+    if blank.any():
+        blank &= cells.texts("station") == ""
     cells.complain((kind == _NO_TYPE) & ~blank & ~cells.faulty, "missing-type", "the type is empty. Give one.")
     if not planned:
         empty = np.isnan(value.value) & ~blank & ~cells.faulty
@@ -241,6 +244,7 @@ def _ends(
             cells.columns.require(name)
         texts, index = cells.distinct(name)
         index = (index[source] if name == "station" else index)[row]
+        checkpoint()
         used = np.zeros(len(texts), bool)
         used[index[needed]] = True
         codes = [point_index.setdefault(t, len(point_index)) if t and use else NO_POINT for t, use in zip(texts, used)]
@@ -311,6 +315,7 @@ def _given_ids(cells: Cells, row: np.ndarray, kind: np.ndarray) -> np.ndarray:
 def _sights(cells: Cells, row: np.ndarray, kind: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Rows with the same `sight`, else consecutive ones between the same points. A type's repeats are new sights."""
     label = cells.texts("sight")[row]
+    checkpoint()
     run = np.cumsum(np.diff(ends[:2], prepend=-2).any(axis=0))
     # A vector's components belong together wherever they stand, as after sorting by type.
     run[kinds.among(kind, (*kinds.VECTOR, kinds.DE, kinds.DN))] = 0

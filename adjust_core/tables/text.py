@@ -24,7 +24,7 @@ from .csv_output import FORMULA_STARTS, PLAIN_NUMBER, unguarded
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN = 60
-ROWS_AT_ONCE = 500
+ROWS_AT_ONCE, CHARACTERS_AT_ONCE = 500, 1_000_000
 
 
 def read_table(path: str | os.PathLike[str], settings: Settings | None = None) -> Table:
@@ -44,6 +44,7 @@ def read_text_table(
     data = limits.read_bytes(path)
     (text, remarks), digest = _decode(data, name, settings.encoding), hashlib.sha256(data).hexdigest()
     del data
+    checkpoint()
     if skipped_lines:
         text = "".join(itertools.islice(io.StringIO(text, newline=""), skipped_lines, None))
         remarks.append(f"{name}: the first {skipped_lines} line(s) are skipped, as in its layer.")
@@ -61,7 +62,7 @@ def read_text_table(
     except csv.Error as error:
         message = f"{name} cannot be read as a table: {error}. Look for an unclosed quote."
         raise InputError(message, "unreadable") from None
-    if any(f"'{start}" in text for start in FORMULA_STARTS):
+    if "'" in text and any(f"'{start}" in text for start in FORMULA_STARTS):
         table = replace(table, columns={key: [unguarded(cell) for cell in table[key]] for key in table.columns})
     return replace(table, remarks=(*remarks, *table.remarks), digest=digest)
 
@@ -90,7 +91,16 @@ def _reader(text: str, separator: str) -> Iterator[list[str]]:
         return csv.reader(
             (line.replace("\t", " ").strip() for line in text.splitlines()), delimiter=" ", skipinitialspace=True
         )
-    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    return csv.reader(itertools.chain.from_iterable(_pages(text)), delimiter=separator, skipinitialspace=True)
+
+
+def _pages(text: str) -> Iterator[io.StringIO]:
+    """Whole lines, a part at a time. StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + CHARACTERS_AT_ONCE) + 1 or len(text)
+        yield io.StringIO(text[start:stop], newline="")
+        start = stop
 
 
 def _separator(text: str, columns: str) -> str:

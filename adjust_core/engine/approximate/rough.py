@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...common.averages import circular_medians
+from ...common.cancel import checkpoint
 from ...common.log import Log
 from ...common.units import wrap
 from ...common.words import listing
@@ -57,6 +58,7 @@ def _failing_points(network: Network, misfit: np.ndarray) -> np.ndarray:
     """The points at which a third or more of the checked observations are too rough."""
 
     def per_point(rows: np.ndarray) -> np.ndarray:
+        checkpoint()
         ends = network.observations.ends[:, rows]
         return np.bincount(ends[ends >= 0], minlength=len(network.points))
 

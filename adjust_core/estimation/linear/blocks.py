@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...common.cancel import checkpoint
 from .small import inverses
 
 
@@ -62,6 +63,7 @@ class BlockMatrix:
         return BlockMatrix(self.members, parts)
 
     def _by_row(self, values: list[np.ndarray]) -> np.ndarray:
+        checkpoint()
         result = np.empty(len(self))
         for rows, value in zip(self.members, values):
             result[rows] = value

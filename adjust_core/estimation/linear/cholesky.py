@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg.blas import dgemm, dgemv, dsymm, dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from ...common.cancel import checkpoint
+from ...common.cancel import checkpoint, in_parts
 from .threads import small_blocks, threads_for
 from .tree import EliminationTree, Front
 
@@ -22,6 +22,8 @@ from .tree import EliminationTree, Front
 VANISHED = 1e-14
 # A solve spends microseconds on a front, so it looks only now and then whether it was cancelled.
 FRONTS_BETWEEN_CHECKPOINTS = 64
+# The multiplications of one call to BLAS: a few tenths of a second.
+SLAB = 10_000_000_000
 # In bytes; about that of 25,000 points.
 LARGE_FACTOR = 100_000_000
 
@@ -72,7 +74,10 @@ class Cholesky:
             if size > own:
                 with threads_for(size, own):
                     below = dtrsm(1.0, top, dense[own:, :own], side=1, lower=1, trans_a=1)
-                    updates[number] = dsyrk(-1.0, below, 1.0, dense[own:, own:], lower=1)
+                    update = dense[own:, own:]
+                    for slab in _slabs(size, own):
+                        update = dsyrk(-1.0, below[:, slab], 1.0, update, lower=1, overwrite_c=1)
+                updates[number] = update
             panels.append((top, below))
         return panels, pivots[tree.rank]
 
@@ -142,6 +147,11 @@ class Cholesky:
         return work[self.tree.rank]
 
 
+def _slabs(size: int, own: int) -> Iterator[slice]:
+    """A front's own columns, in parts. BLAS cannot be cancelled, and the largest fronts would take it many seconds."""
+    return in_parts(own, max(SLAB // size**2, 1))
+
+
 def _factor(block: np.ndarray, diagonal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     held = np.zeros(len(diagonal), bool)
     while True:
@@ -197,8 +207,9 @@ def selected_inverse(factor: Cholesky) -> np.ndarray:
             on_boundary = inherited.pop(number)
             with threads_for(size, own):
                 coupling = dtrsm(1.0, top, below, side=1, lower=1)
-                dense[own:, :own] = side = dsymm(-1.0, on_boundary, coupling, lower=1)
-                corner = dgemm(-1.0, coupling, side, 1.0, corner, trans_a=1, overwrite_c=1)
+                for slab in _slabs(size, own):
+                    dense[own:, slab] = side = dsymm(-1.0, on_boundary, coupling[:, slab], lower=1)
+                    corner[:, slab] = dgemm(-1.0, coupling, side, 1.0, corner[:, slab], trans_a=1, overwrite_c=1)
             if front.children:
                 dense[own:, own:] = on_boundary
         dense[:own, :own] = corner

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import bounds_of, ranges
-from ...common.cancel import checkpoint
+from ...common.cancel import checkpoint, in_parts
 from .blocks import BlockMatrix
 from .ordering import dissect
 from .pattern import Pattern
@@ -56,7 +56,10 @@ class EliminationTree:
         touched = sparse.csr_matrix(
             (np.ones(len(ties.indices), np.float32), node[ties.indices], ties.indptr), (ties.shape[0], len(labels))
         )
-        graph = touched.T.tocsr() @ touched + sparse.identity(len(labels), np.float32, "csr")
+        checkpoint()
+        touching = touched.T.tocsr()
+        neighbours = [touching[nodes] @ touched for nodes in in_parts(len(labels))] or [touching @ touched]
+        graph = sparse.vstack(neighbours, format="csr") + sparse.identity(len(labels), np.float32, "csr")
         checkpoint()
         node_order, bounds = dissect(graph, size, None if position is None else position[labels])
         node_rank = np.argsort(node_order)
@@ -65,6 +68,7 @@ class EliminationTree:
         later = _to_later_nodes(graph, node_rank)
         checkpoint()
         self.pattern = Pattern(later, size[node_order], self.rank)
+        checkpoint()
         self.fronts = self._fronts(later, bounds, size[node_order])
         self._shares: Shares | None = None
 
