@@ -37,7 +37,7 @@ def with_field_files(given: Tables, survey: Survey, settings: Settings, log: Log
             f"The instrument worked in {survey.length_unit}, so the results are in it too, and so are coordinates and "
             "lengths that name no unit. LENGTH_UNIT sets this.",
         )
-    if 2 in survey.observations.cells("face"):
+    if "face" in survey.observations and 2 in survey.observations.cells("face"):
         settings = replace(settings, extra_unknowns=(*settings.extra_unknowns, "collimation"))
     in_degrees = survey.angle_unit == "deg" if settings.angle_unit == "auto" else settings.angle_unit != "gon"
     tables = replace(

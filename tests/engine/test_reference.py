@@ -38,6 +38,12 @@ def test_plane_from_gama_xml(case):
     check(folder, adjust(survey.points, survey.observations, correlations=survey.correlations))
 
 
+@pytest.mark.parametrize("case", PLANE)
+def test_gama_xml_as_a_field_file(case):
+    folder = REFERENCE / "plane" / case
+    check(folder, adjust(None, folder / "network.gkf"))
+
+
 @pytest.mark.parametrize("case", ["urban", "czech-gnss"])
 def test_ellipsoid(case):
     folder = REFERENCE / "ellipsoid" / case
