@@ -92,7 +92,11 @@ def test_remembered_1_gives_its_instruments_and_the_last_job(remembered):
     from netadjust.plugin.job import memory
 
     remembered((FIXTURES / "remembered-1.json").read_text(encoding="utf-8"))
-    assert memory.last() == {"SIGMA_DIRECTION": "0.3 mgon", "SIGMA_DISTANCE": "1 mm + 1 ppm", "SURVEYOR": "A. Müller"}
+    assert memory.last() == {
+        "SIGMA_DIRECTION": "0.3 mgon",
+        "SIGMA_DISTANCE": "1 mm + 1 ppm",
+        "SURVEYOR": "Messtrupp Süd",
+    }
     memory.keep_instrument("Typical 1″ total station", None)
     assert list(memory.instruments()) == ["Typical 3″ total station", "Typical 5″ total station", "Ours"]
     assert memory.instruments()["Ours"]["SIGMA_ZENITH"] == "0.5 mgon"
