@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +16,6 @@ from .runs import Comparison, Run
 
 _SPREADS = {"sd_e": "sd e", "sd_n": "sd n", "sd_h": "sd h", "sd_orientation": "sd orientation"}
 _DIFFERENCES = ("Δ semi-major", "Δ semi-minor", "Δ sd h", "Δ east", "Δ north", "Δ h")
-MOST_DIFFERENCES = 2000
 
 
 def comparison_report(comparison: Comparison) -> str:
@@ -85,7 +83,7 @@ def _reweightings(page: Page, runs: list[Run]) -> None:
     page.table(Table.from_rows(rows), ("Method", "group", "redundancy", "factor", "sd_factor", "resulting_sigma"))
     page.section("Confidence regions and solutions", "Each method less its reference, in mm.")
     differences = (row for run in runs if run.result is not run.reference for row in _differences(run))
-    if rows := list(itertools.islice(differences, MOST_DIFFERENCES)):
+    if rows := list(differences):
         page.table(Table.from_rows(rows))
 
 
@@ -100,7 +98,7 @@ def _differences(run: Run) -> Iterator[dict[str, Any]]:
 
 def _figures(page: Page, run: Run, against_clean: bool) -> None:
     if run.result.dof:
-        chart = Chart("observation", "residual / sigma")
+        chart = Chart("observation", "residual / given sigma")
         drawn = [(run.result, RED, "observed")]
         if against_clean:
             drawn.append((run.reference, INK, "clean"))
