@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -47,6 +48,14 @@ def text_of(cell: Any) -> str:
     return str(cell)
 
 
+def _texts_of(cells: list[Any]) -> list[str]:
+    # Most columns hold nothing but plain text.
+    with contextlib.suppress(TypeError):
+        if "".join(cells).isascii():
+            return list(map(str.strip, cells))
+    return [text_of(cell) for cell in cells]
+
+
 class Cells:
     """Reads the columns of one table. Faults are errors in the rows that are `in_use`, and mark them `faulty`."""
 
@@ -78,7 +87,7 @@ class Cells:
         if name not in self.columns:
             return objects([""]), np.zeros(len(self.table), np.intp)
         cells, index = factorise(self._column(name))
-        texts = [text_of(cell) for cell in cells]
+        texts = _texts_of(cells)
         if texts == cells:
             return objects(texts), index
         texts, merged = factorise(texts)
