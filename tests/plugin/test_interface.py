@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import re
 
 import pytest
 from in_qgis import CADASTRAL, run
@@ -10,6 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 from shared_data import ROOT
 
 import adjust_core
+from adjust_core import cli
 
 PINNED = ROOT / "tests" / "fixtures" / "interface.json"
 
@@ -26,7 +28,10 @@ def columns():
         "X_FIELDS": ["distance"],
     }
     runs = {
-        "adjust": ("POINTS RESIDUALS ELLIPSES RELATIVE ORIENTATIONS GROUPS PARAMETERS", CADASTRAL),
+        "adjust": (
+            "POINTS RESIDUALS ELLIPSES RELATIVE ORIENTATIONS GROUPS PARAMETERS CAUSES CONTROL CLOSURES",
+            CADASTRAL,
+        ),
         "check": ("FINDINGS", CADASTRAL),
         "compare": ("SUMMARY", {**CADASTRAL, "ESTIMATORS": [0]}),
         "deformation": ("SHIFTS ELLIPSES", epochs),
@@ -59,6 +64,7 @@ def interface():
         "python adjust arguments": list(inspect.signature(adjust_core.adjust).parameters),
         "python Settings": [field.name for field in dataclasses.fields(adjust_core.Settings)],
         "python Result": [name for name in dir(adjust_core.Result) if name[0] != "_"],
+        "command flags": re.findall(r"^  (--[a-z-]+)", cli._parser().format_help(), re.MULTILINE),
         **columns(),
     }
     for algorithm in algorithms():
