@@ -2,10 +2,11 @@
 
 import sys
 
-from . import causes, monitoring, readers, real, robust, speed
+from . import causes, monitoring, phases, readers, real, robust, speed
 
 PARTS = {
     "targets": speed.targets,
+    "phases": phases.phases,
     "shapes": speed.shapes,
     "readers": readers.readers,
     "planning": speed.planning,
