@@ -46,7 +46,7 @@ def is_point_list(path: str) -> bool:
     if not path.lower().endswith(TEXT_FILES) or os.path.getsize(path) > LARGEST_LIST:
         return False
     try:
-        columns = point_columns(read_text_table(path, Settings(), lambda: None, of_points=True), Settings())
+        columns = point_columns(read_text_table(path, Settings(), of_points=True), Settings())
     except AdjustmentError:
         return False
     return "id" in columns and not {"target", "to"} & {header.lower() for header in columns.rest}
