@@ -22,15 +22,13 @@ from ..survey.settings import Settings
 from .fieldfile import positive_definite
 from .folder import Place
 from .messages import Messages
-from .rows import Correlations, observation_table, unit_cells
+from .rows import Correlations, copies, observation_table, unit_cells
 from .survey import SINGLE_COORDINATE, Survey
 
 HELD = 0.0
 # No survey has a length or a coordinate beyond this, in metres.
 LARGEST = 1e9
 _MOST_NAMED = 20
-# Two files whose first so many values are the same hold the same work.
-_TELLING_VALUES = 6
 Triple = tuple[float, float, float]
 _COLUMNS = (
     *("obs_id", "type", "station", "target", "backsight", "setup", "sight", "face", "value", "sigma"),
@@ -220,16 +218,13 @@ class NetworkBuilder:
 
     def _check_copies(self) -> None:
         """People keep several versions of a file in one folder."""
-        starts: dict[str, list[float]] = {}
+        values: dict[str, list[float]] = {}
         for row in self.rows:
-            if len(starts.setdefault(row.place.file, [])) < _TELLING_VALUES:
-                starts[row.place.file].append(round(row.value, 4))
-        first: dict[tuple[float, ...], str] = {}
-        for file, start in starts.items():
-            if (other := first.setdefault(tuple(start), file)) != file:
-                self.warn(
-                    f"it begins with the same readings as {other}. If it repeats them, leave it out.", Place(file)
-                )
+            values.setdefault(row.place.file, []).append(row.value)
+        files = list(values)
+        for copy, original in copies(values.values()):
+            message = f"it begins with the same readings as {files[original]}. If it repeats them, leave it out."
+            self.warn(message, Place(files[copy]))
 
     def _single_coordinates(self) -> list[Observed]:
         """A role covers e and n together, so where they differ each is an observation."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,17 @@ from ..survey import kinds
 from ..survey.observations import NO_POINT, made_up_ids
 
 Row = Mapping[str, Any]
+# Two files whose first so many values are the same hold the same work.
+_TELLING_VALUES = 6
+
+
+def copies(values_of_files: Iterable[Sequence[float | None]]) -> Iterator[tuple[int, int]]:
+    """The number of each file that begins with the same readings as an earlier one, and of that one."""
+    first: dict[tuple[float | None, ...], int] = {}
+    for number, values in enumerate(values_of_files):
+        start = tuple(None if value is None else round(value, 4) for value in values[:_TELLING_VALUES])
+        if (earlier := first.setdefault(start, number)) != number:
+            yield number, earlier
 
 
 def unit_cells(kind: str) -> dict[str, str]:

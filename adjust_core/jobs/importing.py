@@ -19,6 +19,7 @@ from ..formats.folder import JobFile, distinct
 from ..formats.frames import TOLERANCE, Sight, heights_fit, plan_doubt, sights_of
 from ..formats.marks import matches, patterns_of
 from ..formats.network_builder import Context
+from ..formats.rows import copies
 from ..formats.survey import HEAD_BYTES, LONE_BACKSIGHT, SINGLE_COORDINATE, Survey
 from ..survey.settings import Settings
 from ..tables.assemble import Tables
@@ -26,8 +27,6 @@ from .first_positions import first_positions
 
 Row = dict[str, Any]
 _NOTHING, _APPROXIMATE, _KEYED, _CONTROL = range(4)
-# Two files whose first so many values are the same hold the same work.
-_TELLING_VALUES = 6
 # While points are merged, this key says that a height is above the ellipsoid.
 _ELLIPSOIDAL = "ellipsoidal"
 
@@ -178,14 +177,9 @@ def _renamed(table: Table, columns: Sequence[str], names: dict[str, str]) -> Tab
 
 def _check_copies(surveys: list[Survey], names: list[str], log: Log) -> None:
     """Instruments export their whole memory, so a later file often repeats an earlier one."""
-    first: dict[tuple[Any, ...], tuple[int, str]] = {}
-    for number, (survey, name) in enumerate(zip(surveys, names)):
-        start = tuple(survey.observations.cells("value")[:_TELLING_VALUES])
-        if first.setdefault(start, (number, name))[0] != number:
-            log.warn(
-                "import",
-                f"{name} begins with the same readings as {first[start][1]}. If one repeats the other, leave it out.",
-            )
+    for copy, original in copies(survey.observations.cells("value") for survey in surveys):
+        message = f"{names[copy]} begins with the same readings as {names[original]}."
+        log.warn("import", f"{message} If one repeats the other, leave it out.")
 
 
 def _has_angles(survey: Survey) -> bool:
@@ -232,8 +226,8 @@ def _check_marks(marks: str, observations: list[Row], log: Log) -> None:
         log.warn("import", f"MARKS: no levelled point is called {listing(unused)}. Check the spelling and the case.")
 
 
-def _points(surveys: list[Survey], names: list[str], observations: list[Row], log: Log) -> tuple[list[Row], str | None]:
-    mapped = [any(cell is not None for cell in survey.points.cells("e")) for survey in surveys]
+def _common_crs(surveys: list[Survey], names: list[str], mapped: list[bool]) -> str | None:
+    """The system of the merged points; None for a local one. `mapped` says which files have positions."""
     systems = [survey.crs for survey, has_plan in zip(surveys, mapped) if has_plan] or [each.crs for each in surveys]
     crs = None if None in systems and any(mapped) else next(filter(None, systems), None)
     # An instrument's frame may be local, so positions on the Earth count before its coordinates.
@@ -248,6 +242,13 @@ def _points(surveys: list[Survey], names: list[str], observations: list[Row], lo
             "and bring their points into one CRS.",
             "crs",
         )
+    return crs
+
+
+def _points(surveys: list[Survey], names: list[str], observations: list[Row], log: Log) -> tuple[list[Row], str | None]:
+    """The points of all files, each once, and their CRS."""
+    mapped = [any(cell is not None for cell in survey.points.cells("e")) for survey in surveys]
+    crs = _common_crs(surveys, names, mapped)
     sights = sights_of(observations, (row["line"] for row in observations)) if len(surveys) > 1 else []
     tables = [[{**row, _ELLIPSOIDAL: row["id"] in each.ellipsoidal} for row in each.points.rows()] for each in surveys]
     # Only instruments' coordinates are in doubt: the other formats state their frame or their control.
