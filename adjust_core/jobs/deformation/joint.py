@@ -169,26 +169,27 @@ class Joint:
         coupled, own = (fit.model.design.T @ weighted).tocsc(), (later.T @ weighted).tocsr()
         pull = -(weighted.T @ fit.residual)
         columns, geometry = problem.linearisation.columns, solution.state.geometry
-        apart = geometry.at_coordinates(geometry.coordinates[np.append(self.twin, self.twin[self.moved])]).shift_from(
-            geometry
-        )
+        at_twins = geometry.at_coordinates(geometry.coordinates[np.append(self.twin, self.twin[self.moved])])
+        apart = at_twins.shift_from(geometry)
+
+        def right_side(point: int, along: np.ndarray) -> np.ndarray:
+            """For a moved point its twin less itself; for a stable one, what its later readings are coupled to."""
+            if not self.moved[point]:
+                return coupled[:, opened.columns[self.twin[point], along]].toarray()
+            # A held coordinate has the column −1, which falls in the spare row.
+            right = np.zeros((coupled.shape[0] + 1, len(along)))
+            right[columns[self.twin[point], along], np.arange(len(along))] = 1
+            right[columns[point, along], np.arange(len(along))] = -1
+            return right[:-1]
 
         shift, cofactors = np.full((count, 3), np.nan), np.full((count, 3, 3), np.nan)
         statistic, tested = np.zeros(count), np.zeros(count, int)
         points = np.flatnonzero(epochs.common.any(axis=1))
         for chunk in np.array_split(points, len(points) // AT_ONCE + 1):
             axes = [np.flatnonzero(epochs.common[point, [0, 0, 1]]) for point in chunk]
-            rights = []
-            for point, along in zip(chunk, axes):
-                right = coupled[:, opened.columns[self.twin[point], along]].toarray()
-                if self.moved[point]:
-                    right = np.zeros((len(right) + 1, len(along)))
-                    right[columns[self.twin[point], along], np.arange(len(along))] = 1
-                    right[columns[point, along], np.arange(len(along))] = -1
-                rights.append(right[: coupled.shape[0]])
-            solved = np.split(
-                fit.normals.solve(np.hstack(rights)), np.cumsum([len(along) for along in axes])[:-1], axis=1
-            )
+            rights = [right_side(point, along) for point, along in zip(chunk, axes)]
+            bounds = np.cumsum([len(along) for along in axes])[:-1]
+            solved = np.split(fit.normals.solve(np.hstack(rights)), bounds, axis=1)
             for point, along, right, through in zip(chunk, axes, rights, solved):
                 if self.moved[point]:
                     step, spread, rank = apart[point, along], right.T @ through, len(along)
