@@ -175,7 +175,7 @@ class Correlations:
 def made_up_ids(kind: np.ndarray, ends: np.ndarray, names: np.ndarray) -> np.ndarray:
     """Ids from what was observed, not from the row number, so that they survive sorting and inserting.
 
-    >>> made_up_ids(np.array([0, 0]), np.array([[0, 0], [1, 1], [-1, -1]]), objects(["A", "B"])).tolist()
+    >>> made_up_ids(np.array([0, 0]), np.array([[0, 0], [1, 1], [-1, -1]]), np.array(["A", "B"], object)).tolist()
     ['direction:A:B:1', 'direction:A:B:2']
     """
     station, target, backsight = ends

@@ -19,8 +19,15 @@ _LOOK_ALIKE = str.maketrans("oil", "011", " _-.")
 
 
 def look_alike(name: str) -> str:
-    """The same for names that differ only by case, punctuation, leading zeros, or a letter for a digit."""
-    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", name.casefold().translate(_LOOK_ALIKE))
+    """The same for names that differ only by case, punctuation, leading zeros, or a letter for a digit.
+
+    A mark between two numbers counts, as in the rows and columns of a grid.
+
+    >>> look_alike("cp-01") == look_alike("CP1"), look_alike("P1_10") == look_alike("P11_0")
+    (True, False)
+    """
+    parted = re.sub(r"(?<=[0-9])[ _.-]+(?=[0-9])", "/", name.casefold())
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", parted.translate(_LOOK_ALIKE))
 
 
 @dataclass(frozen=True)
