@@ -159,7 +159,8 @@ class Causes:
                 )
 
     def _tie_in_words(self, options: list[list[Mistake]]) -> str:
-        """The first option in full, and the others in brief."""
+        """The first option in full, and the others in brief. Each starts with its gravest mistakes."""
+        options = [sorted(option, key=lambda each: -round(each.statistic, 3)) for option in options]
         first = "; and ".join(_mid_sentence(in_words(self.network, each)) for each in options[0][:MOST_AT_ONCE])
         if len(options[0]) > MOST_AT_ONCE:
             first += f"; and {len(options[0]) - MOST_AT_ONCE} more"
