@@ -116,7 +116,7 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> None:
         files[path["result.json"]], files[path["report.html"]] = result._json_parts(), result.to_html()
     # An earlier run's causes must not stay beside this result.
     if len(result.causes) or os.path.exists(path["causes.csv"]):
-        files[path["causes.csv"]] = csv_parts(result.causes)
+        files[path["causes.csv"]] = csv_parts(result._rounded(result.causes))
     if arguments.normals:
         files[arguments.normals] = result.to_normals()
     write_files(files)
