@@ -104,9 +104,9 @@ def _other_length_units(network: Network) -> Iterator[Reading]:
 
 
 def _other_zones(network: Network) -> Iterator[Reading]:
-    """A wrong zone turns the points about the Earth's axis. Only geocentric vectors can tell."""
+    """A wrong zone turns the points about the Earth's axis. Vectors show that against control or a plumb line."""
     observations = network.observations
-    if not (network.earth.curved and len(observations.vectors) and network.points.has[:, 0].sum() > 1):
+    if not (network.earth.curved and len(observations.vectors) and network.points.has[:, 0].any()):
         return
     dx, dy = observations.vectors[:, 0], observations.vectors[:, 1]
     for width, (side, sign) in product(ZONE_WIDTHS, (("west", 1), ("east", -1))):

@@ -23,6 +23,8 @@ DECIDES, SETS_OF_SIGNS = 0.2, 3
 SHORTEST_SIGHT = 1e-3
 # Nobody acts on a doubt below this, in metres.
 LEAST_DOUBT = 0.0005
+# A group that scatters so many times more than its sigmas say is not merely imprecise: it is wrong throughout.
+WRONG_THROUGHOUT = 100
 
 
 class Trust(NamedTuple):
@@ -49,6 +51,9 @@ def assess(solution: Solution, semi_major: np.ndarray, sd_height: np.ndarray, lo
         reasons["half or more of the observations of {} were left out"] = moves & lost & _mostly_left_out(solution)
         reasons["nothing checks {} without what was left out"] = alone & lost
         reasons["other readings of the setup that places {} were left out"] = unchecked & on_rejected_setup
+    if (wild := _wrong_throughout(solution)).any():
+        words = f"observations of {{}} scatter over {WRONG_THROUGHOUT} times more than their sigmas say, all together"
+        reasons[f"{words}; check the CRS, the units and the sigmas"] = moves & (_per_point(solution, wild) > 0)
     doubtful, summary = np.zeros(count, bool), []
     for words, points in reasons.items():
         own = np.flatnonzero(points & ~doubtful)
@@ -70,6 +75,13 @@ def _harmless_doubt(solution: Solution, semi_major: np.ndarray, sd_height: np.nd
         # A mistake that was left in swells the ellipses, and must not hide behind them.
         limits = limits / math.sqrt(max(solution.variance_factor, 1.0))
     return np.fmax(limits, LEAST_DOUBT)
+
+
+def _wrong_throughout(solution: Solution) -> np.ndarray:
+    """A robust scale or a variance factor takes up any misfit, so such observations pass their tests."""
+    outcome, sigmas = solution.outcome, solution.problem.sigmas
+    reweighted = outcome.fit.model.covariance.diagonal() / sigmas.covariance.diagonal()
+    return outcome.fit.kept & (outcome.judgement.scale * np.sqrt(reweighted) > WRONG_THROUGHOUT)
 
 
 def gross_errors(solution: Solution) -> np.ndarray:

@@ -1,14 +1,16 @@
 """The check of a survey: everything at once, solvable or not."""
 
-from pathlib import Path
-
+import numpy as np
 import pytest
+from shared_data import ROOT
 from surveys import Flat, edited, lattice, plan_grid
 
-from adjust_core import AdjustmentError, Settings, Table, adjust
+from adjust_core import AdjustmentError, Settings, Table, adjust, read_table
 from adjust_core.common.log import Log
 from adjust_core.jobs.check import check
 from adjust_core.jobs.inputs import Inputs
+
+GNSS = ROOT / "examples" / "gnss"
 
 
 def findings(points, observations, code=None, **settings):
@@ -89,10 +91,26 @@ def test_wrong_units_and_axes():
 
 @pytest.mark.parametrize(("crs", "side"), [("EPSG:25833", "west"), ("EPSG:25831", "east")])
 def test_vectors_tell_the_neighbouring_zone(crs, side):
-    folder = Path(__file__).parents[2] / "examples" / "gnss"
-    files = [folder / "vectors.csv", folder / "sights.csv"]
     with pytest.raises(AdjustmentError, match=f"zone 6° to the {side}"):
-        adjust(None, files, Settings(crs=crs, estimator="automatic"), control=folder / "control.csv")
+        adjust(None, [GNSS / "vectors.csv", GNSS / "sights.csv"], Settings(crs=crs), control=GNSS / "control.csv")
+
+
+def test_a_total_station_tells_the_zone_of_vectors_from_one_base():
+    vectors, control = read_table(GNSS / "vectors.csv"), read_table(GNSS / "control.csv")
+    from_the_base = vectors.take([row for row, name in enumerate(vectors["from"]) if name == "G1"])
+    with pytest.raises(AdjustmentError, match="zone 6° to the west"):
+        adjust(None, [from_the_base, GNSS / "sights.csv"], Settings(crs="EPSG:25833"), control=control.take([0]))
+
+
+@pytest.mark.parametrize("reweight", ["none", "ls-vce"])
+def test_a_group_that_is_wrong_throughout_makes_its_points_doubtful(reweight):
+    world, pairs, corners = lattice(4, noise=0.6)
+    world.link("direction zenith slope_distance height_diff", pairs, hi=1.5, ht=2)
+    rng = np.random.default_rng(1)
+    for row in world.rows:
+        row["value"] += rng.normal(0, 1.0) if row["type"] == "height_diff" else 0.0
+    result = adjust(world.points(corners), world.observations, Settings(estimator="automatic", reweight=reweight))
+    assert {row["trust"] for row in result.points.rows() if row["role"] == "new"} == {"doubtful"}
 
 
 def test_one_point_with_swapped_coordinates():
