@@ -11,6 +11,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ..common.averages import medians
+from ..common.cancel import checkpoint
 from ..common.table import Table
 from ..common.units import MM, positive
 from ..earth.base import Geometry
@@ -226,8 +227,11 @@ class AdjustedPoints:
     def local_accuracy(self) -> np.ndarray:
         """The median of the 95% circles to the points that an observation joins to each."""
         first, second = self.pairs()
+        checkpoint()
         axes = 2 + (self.geometry.earth.curved and bool(self.observed[:, 1].any()))
-        circles = circle_95(self.relative_covariance(first, second, self.between(first, second, axes)))
+        across = self.between(first, second, axes)
+        checkpoint()
+        circles = circle_95(self.relative_covariance(first, second, across))
         return medians(np.append(first, second), np.tile(circles, 2), len(self.points))
 
     @cached_property

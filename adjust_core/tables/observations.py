@@ -307,6 +307,7 @@ def _covariances(cells: Cells, row: np.ndarray, kind: np.ndarray, sigma: Numbers
 
 def _given_ids(cells: Cells, row: np.ndarray, kind: np.ndarray) -> np.ndarray:
     ids = cells.texts("obs_id")[row]
+    checkpoint()
     several = (np.bincount(row)[row] > 1) & (ids != "")
     ids[several] = ids[several] + objects(["." + name for name in kinds.NAME])[kind[several]]
     return ids

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from adjust_core.estimation.linear import cholesky, small, threads
+from adjust_core.estimation.linear import cholesky, ordering, small, threads
 from adjust_core.estimation.linear.blocks import BlockMatrix, blocks_of
 from adjust_core.estimation.linear.model import LinearModel
 from adjust_core.estimation.linear.normals import Datum, Singular
@@ -87,8 +87,10 @@ def test_a_factor_that_was_dropped_comes_back_the_same(monkeypatch):
     assert normals.factor.panels is not panels
 
 
-def test_large_fronts_on_all_threads_agree_with_the_dense_solution(monkeypatch):
+def test_large_fronts_in_parts_and_on_all_threads_agree_with_the_dense_solution(monkeypatch):
     monkeypatch.setattr(threads, "LARGE_FRONT", 0)
+    monkeypatch.setattr(cholesky, "SLAB", 50_000)
+    monkeypatch.setattr(ordering, "MOST_NODES", 7)
     model = random_model(6)
     np.testing.assert_allclose(model.solve().redundancy, dense_solution(model, model.enabled)[2], atol=1e-9)
 

@@ -23,7 +23,7 @@ VANISHED = 1e-14
 # A solve spends microseconds on a front, so it looks only now and then whether it was cancelled.
 FRONTS_BETWEEN_CHECKPOINTS = 64
 # The multiplications of one call to BLAS: a few tenths of a second.
-SLAB = 10_000_000_000
+SLAB = 4_000_000_000
 # In bytes; about that of 25,000 points.
 LARGE_FACTOR = 100_000_000
 

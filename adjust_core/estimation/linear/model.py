@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ...common.cancel import checkpoint
 from .blocks import BlockMatrix
 from .normals import Datum, Normals
 from .tree import EliminationTree
@@ -135,10 +136,12 @@ class Fit:
         spread = contrast @ self.adjusted_cofactors
         network = spread.row_dot(contrast)
         variance = np.maximum(np.where(kept, own - network, own + network), 1e-30 * own)
+        checkpoint()
         share = np.where(kept, variance / own, own / variance)
         redundancy = np.where(kept, self.redundancy, 1 - spread.diagonal() / np.where(kept, 1.0, variance))
         # Between correlated observations the redundancy may leave 0 to 1; `share` cannot, and says what is testable.
         checked = np.where(kept, (np.abs(redundancy) >= UNCHECKED) & (share > 1e-6), True)
+        checkpoint()
         sd_contrast = np.sqrt(variance)
         w = np.where(checked, contrast.times(self.residual) / sd_contrast, 0.0)
         sd_blunder = np.where(kept, own / sd_contrast, sd_contrast)

@@ -10,11 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from ...common.arrays import repeats
 from ...common.cancel import checkpoint
 
 # A part is cut until it has no more unknowns than the first figure. A whole network is not cut below the second.
 LEAF_UNKNOWNS, SMALL_NETWORK = 80, 200
 LANDMARKS = 4
+# A longer separator becomes several fronts, since LAPACK cannot be cancelled while it works on one.
+MOST_NODES = 600
 
 
 def dissect(graph: sparse.csr_matrix, size: np.ndarray, position: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +110,8 @@ def _postorder(part: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndar
     depth = np.frexp(np.maximum(part, 1))[1].astype(np.int64)
     last_descendant = ((np.maximum(part, 1) + 1) << (depth.max() - depth)) - 1
     order = np.lexsort((along, -part, last_descendant))
-    return order, np.concatenate([[0], np.flatnonzero(np.diff(part[order])) + 1, [len(part)]])
+    starts_front = repeats(part[order]) % MOST_NODES == 0
+    return order, np.append(np.flatnonzero(starts_front), len(part))
 
 
 def _graph_positions(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:

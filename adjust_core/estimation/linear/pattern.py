@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import bounds_of, ranges
+from ...common.cancel import checkpoint
 
 
 class Pattern:
@@ -39,6 +40,7 @@ class Pattern:
 
     def places(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Where the entries between these unknowns stand."""
+        checkpoint()
         first, second = self._rank.take(first), self._rank.take(second)
         row, column = np.maximum(first, second), np.minimum(first, second)
         row_node, column_node = self._node.take(row), self._node.take(column)

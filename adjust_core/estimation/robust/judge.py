@@ -9,6 +9,7 @@ from typing import Callable
 import numpy as np
 
 from ...common.averages import medians
+from ...common.cancel import checkpoint
 from ..distributions import chi2, critical_value, log_tail
 from ..linear.model import Fit
 from ..linear.small import pseudo_inverses
@@ -110,7 +111,9 @@ class Judgement:
 
 def judge(fit: Fit, rules: Rules) -> Judgement:
     tests = fit.tests
+    checkpoint()
     scale = rules.scale(tests.w, tests.checked & fit.kept, tests.redundancy)
+    checkpoint()
     if _given_sigmas_stand(fit, rules):
         scale = np.minimum(scale, rules.least_scale)
     elif 0 < fit.dof < FEW_DEGREES:
