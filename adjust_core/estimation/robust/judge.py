@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Callable
 
 import numpy as np
@@ -102,7 +103,7 @@ class Judgement:
         whole[self.vectors] = self.vector_ratio[:, None]
         return np.where(self.failed_whole, np.maximum(whole, self.ratio), self.ratio)
 
-    @property
+    @cached_property
     def failed_whole(self) -> np.ndarray:
         failed = np.zeros(len(self.ratio), bool)
         failed[self.vectors[(self.vector_ratio > 1) & (self.culprit < 0)]] = True
