@@ -17,6 +17,8 @@ DECIMALS = (3, 7, 11)
 # Up to fifteen digits, only one decimal number reads back as a given float.
 BEYOND_DIGITS = 1e15
 WORD = 10_000
+# No printable text has it.
+_BETWEEN_ROWS = "\x1e"
 
 
 class Numerals(NamedTuple):
@@ -41,8 +43,8 @@ def numerals(values: np.ndarray, point: bool) -> Numerals | None:
     return None
 
 
-def lines(columns: Sequence[tuple[str, Numerals]], empty: str) -> list[str]:
-    """For each row, the text that goes before each column and then its number, or `empty`. Neither has a line break.
+def lines(columns: Sequence[tuple[str, Numerals]], empty: str, end: str = "") -> list[str]:
+    """For each row: the text that goes before each column and its number or `empty`, and last the `end`.
 
     >>> lines([("x=", numerals(np.array([-0.05, 12345.0, np.nan]), False))], "?")
     ['x=-0.05', 'x=12345', 'x=?']
@@ -52,8 +54,8 @@ def lines(columns: Sequence[tuple[str, Numerals]], empty: str) -> list[str]:
     for before, column in columns:
         words += [np.broadcast_to(word, rows) for word in _words(before)]
         words += _number_words(column, empty)
-    words.append(np.broadcast_to(_words("\n")[0], rows))
-    return np.stack(words).T.tobytes().translate(None, b"\0").decode().split("\n")[:-1]
+    words += [np.broadcast_to(word, rows) for word in _words(end + _BETWEEN_ROWS)]
+    return np.stack(words).T.tobytes().translate(None, b"\0").decode().split(_BETWEEN_ROWS)[:-1]
 
 
 def _words(text: str) -> np.ndarray:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -37,14 +36,22 @@ def row_parts(table: Table, dialect: Dialect) -> Iterator[str]:
             for before, (name, column) in zip(dialect.before, table.columns.items())
         ]
         pieces = _pieces([*columns, (dialect.end, "")], count, dialect.empty)
-        yield "".join(map("".join, zip(*pieces)))
+        in_order = [""] * (count * len(pieces))
+        for place, piece in enumerate(pieces):
+            in_order[place :: len(pieces)] = piece
+        yield "".join(in_order)
 
 
 def _written(name: str, column: Any, dialect: Dialect, quickly: bool) -> Numerals | list[str] | str:
     """A column as numerals, as one text for each row, or as the one text of all rows."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
         point = column.dtype.kind == "f" and dialect.with_point(name)
-        return (numerals(column.astype(float), point) if quickly else None) or dialect.fields(name, column)
+        numbers = column.astype(float)
+        uniform = (numbers == numbers[0]).all() or np.isnan(numbers).all()
+        written = numerals(numbers[:1] if uniform else numbers, point) if quickly else None
+        if written is None:
+            return dialect.fields(name, column)
+        return lines([("", written)], dialect.empty)[0] if uniform else written
     cells = column.tolist() if isinstance(column, np.ndarray) else list(column)
     if (
         (cells[0] is None or isinstance(cells[0], str))
@@ -56,21 +63,29 @@ def _written(name: str, column: Any, dialect: Dialect, quickly: bool) -> Numeral
     return (numerals(np.array(cells, float), False) if counts else None) or dialect.fields(name, cells)
 
 
-def _pieces(columns: list[tuple[str, Numerals | list[str] | str]], count: int, empty: str) -> list[Iterable[str]]:
-    """As few texts for each row as can be: neighbouring numbers are written together, with what stands between."""
-    pieces: list[Iterable[str]] = []
-    for are_numbers, run in itertools.groupby(columns, lambda each: isinstance(each[1], Numerals)):
-        neighbours: list[tuple[str, Any]] = list(run)
-        if are_numbers:
-            pieces.append(lines(neighbours, empty))
-            continue
-        constant = ""
-        for before, column in neighbours:
-            if isinstance(column, str):
-                constant += before + column
-            else:
-                pieces += [itertools.repeat(constant + before, count), column]
-                constant = ""
-        if constant:
-            pieces.append(itertools.repeat(constant, count))
+def _pieces(columns: list[tuple[str, Numerals | list[str] | str]], count: int, empty: str) -> list[list[str]]:
+    """As few texts for each row as can be: numbers are written together, with all that is the same between them."""
+    pieces: list[list[str]] = []
+    numbers: list[tuple[str, Numerals]] = []
+    same = ""
+
+    def finish() -> None:
+        if numbers:
+            pieces.append(lines(numbers, empty, same))
+        elif same:
+            pieces.append([same] * count)
+        numbers.clear()
+
+    for before, column in columns:
+        same += before
+        if isinstance(column, Numerals):
+            numbers.append((same, column))
+            same = ""
+        elif isinstance(column, str) and column.isprintable():
+            same += column
+        else:
+            finish()
+            pieces.append([column] * count if isinstance(column, str) else column)
+            same = ""
+    finish()
     return pieces

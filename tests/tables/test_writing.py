@@ -42,6 +42,8 @@ def awkward_table(rows):
             "w": np.where(rng.random(rows) < 0.2, np.nan, np.round(rng.normal(size=rows), 6) + 0.0),
             "none": np.full(rows, np.nan),
             "same": ["a,b"] * rows,
+            "level": np.full(rows, -2.0),
+            "unprintable": ["a\x1e\nb"] * rows,
             "count": np.arange(rows) - 5,
             "odd\nname": np.round(rng.normal(size=rows), 2) + 0.0,
             "value": rng.normal(size=rows),
