@@ -73,9 +73,10 @@ class Solution:
     ) -> np.ndarray:
         fit, known = self.outcome.fit, (first >= 0) & (second >= 0)
         first, second = first[known], second[known]
-        offset = self.outcome.solution.correction - fit.correction
+        offset, own = self.outcome.solution.correction - fit.correction, cofactors(first, second)
+        checkpoint()
         values = np.zeros(known.shape)
-        values[known] = self.variance_factor * cofactors(first, second) + offset[first] * offset[second]
+        values[known] = self.variance_factor * own + offset[first] * offset[second]
         return values
 
 

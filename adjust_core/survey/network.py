@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..common.arrays import factorise
+from ..common.cancel import checkpoint
 from ..common.log import MOST_OF_A_KIND, Log
 from ..common.table import Table
 from ..earth.base import Earth, choose_earth
@@ -80,9 +81,11 @@ class Network:
     def pairs(self) -> np.ndarray:
         """The points that an observation joins in plan, each pair once, as two rows."""
         station, target, backsight = self.observations.ends[:, self.observations.enabled & self.dimensions[:, 0]]
+        checkpoint()
         first, second = np.append(station, station), np.append(target, backsight)
         first, second = first[second >= 0], second[second >= 0]
         key = np.minimum(first, second).astype(np.int64) * len(self.points) + np.maximum(first, second)
+        checkpoint()
         rows = np.sort(np.unique(key, return_index=True)[1])
         return np.stack([first[rows], second[rows]])
 

@@ -44,9 +44,11 @@ class Pattern:
         first, second = self._rank.take(first), self._rank.take(second)
         row, column = np.maximum(first, second), np.minimum(first, second)
         row_node, column_node = self._node.take(row), self._node.take(column)
+        checkpoint()
         shift = self._own_shift.take(column_node)
         apart = np.flatnonzero(row_node != column_node)
         shift[apart] = self._shifts(column_node.take(apart) * self._nodes + row_node.take(apart))
+        checkpoint()
         return self.column_bounds.take(column) + row + shift
 
     def _shifts(self, pairs: np.ndarray) -> np.ndarray:
