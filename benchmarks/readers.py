@@ -411,9 +411,12 @@ def peak_bytes(case: Case, paths: Sequence[str]) -> int:
 def measure(case: Case) -> None:
     with tempfile.TemporaryDirectory() as folder:
         jobs = [written(case, size, folder) for size in (case.size, GROWTH * case.size)]
-        # The two take turns, so that a busy spell of the machine slows both.
-        rounds = [[cpu_seconds(case, paths) for paths in jobs] for _ in range(REPEATS)]
-        usual_time, large_time = map(min, zip(*rounds))
+        # The two take turns, and for as long each. The best of a short run would catch quiet spells that a long one
+        # cannot.
+        usual_time = large_time = 0.0
+        for _ in range(REPEATS):
+            usual_time += sum(cpu_seconds(case, jobs[0]) for _ in range(GROWTH)) / GROWTH / REPEATS
+            large_time += cpu_seconds(case, jobs[1]) / REPEATS
         usual_peak, large_peak = (peak_bytes(case, paths) for paths in jobs)
     times = f"{1000 * usual_time:.0f} ms", f"{large_time / usual_time:.1f}"
     row(
