@@ -7,6 +7,7 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
+from .cancel import in_parts
 from .numerals import Numerals, lines, numerals
 from .table import Table
 
@@ -29,10 +30,10 @@ class Dialect(NamedTuple):
 
 
 def row_parts(table: Table, dialect: Dialect) -> Iterator[str]:
-    for first in range(0, len(table), ROWS_AT_ONCE):
-        count = min(ROWS_AT_ONCE, len(table) - first)
+    for rows in in_parts(len(table), ROWS_AT_ONCE):
+        count = rows.stop - rows.start
         columns = [
-            (before, _written(name, column[first : first + count], dialect, len(table) >= NUMERALS_FROM))
+            (before, _written(name, column[rows], dialect, len(table) >= NUMERALS_FROM))
             for before, (name, column) in zip(dialect.before, table.columns.items())
         ]
         pieces = _pieces([*columns, (dialect.end, "")], count, dialect.empty)

@@ -9,7 +9,7 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
-from ...common.cancel import checkpoint
+from ...common.cancel import in_parts
 from .blocks import BlockMatrix
 from .cholesky import Cholesky, selected_inverse
 from .tree import EliminationTree
@@ -127,13 +127,12 @@ class Normals:
         """Any entries of Q, by solving for the columns `first`."""
         columns, place = np.unique(first, return_inverse=True)
         values = np.zeros(len(first))
-        for start in range(0, len(columns), at_once):
-            checkpoint()
-            own = columns[start : start + at_once]
+        for part in in_parts(len(columns), at_once):
+            own = columns[part]
             right = np.zeros((self.factor.tree.count, len(own)))
             right[own, np.arange(len(own))] = 1.0
-            wanted = (place >= start) & (place < start + at_once)
-            values[wanted] = self.solve(right)[second[wanted], place[wanted] - start]
+            wanted = (place >= part.start) & (place < part.stop)
+            values[wanted] = self.solve(right)[second[wanted], place[wanted] - part.start]
         return values
 
     def between(self, columns: sparse.spmatrix) -> np.ndarray:
