@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import numbered
-from ..common.cancel import checkpoint
 from ..common.log import Log
 from ..common.words import length_in_words, listing
 from ..engine.causes.examination import beyond_chance
@@ -47,13 +46,13 @@ def assess(solution: Solution, semi_major: np.ndarray, sd_height: np.ndarray, lo
     beyond_precision = (doubt > _harmless_doubt(solution, semi_major, sd_height)).any(axis=1)
     reasons = {"a mistake that cannot be ruled out would move {} by up to {}": beyond_precision}
     if gross.any():
-        lost, on_rejected_setup = _per_point(solution, gross) > 0, _on_rejected_setup(solution, gross)
+        lost, on_rejected_setup = network.count_per_point(gross) > 0, _on_rejected_setup(solution, gross)
         reasons["half or more of the observations of {} were left out"] = moves & lost & _mostly_left_out(solution)
         reasons["nothing checks {} without what was left out"] = alone & lost
         reasons["other readings of the setup that places {} were left out"] = unchecked & on_rejected_setup
     if (wild := _wrong_throughout(solution)).any():
         words = f"observations of {{}} scatter over {WRONG_THROUGHOUT} times more than their sigmas say, all together"
-        reasons[f"{words}; check the CRS, the units and the sigmas"] = moves & (_per_point(solution, wild) > 0)
+        reasons[f"{words}; check the CRS, the units and the sigmas"] = moves & (network.count_per_point(wild) > 0)
     doubtful, summary = np.zeros(count, bool), []
     for words, points in reasons.items():
         own = np.flatnonzero(points & ~doubtful)
@@ -93,21 +92,14 @@ def gross_errors(solution: Solution) -> np.ndarray:
     return outcome.left_out & (statistic > beyond_chance(outcome.fit, solution.network.settings.alpha))
 
 
-def _per_point(solution: Solution, rows: np.ndarray) -> np.ndarray:
-    """How many of these observations each point takes part in."""
-    checkpoint()
-    ends = solution.network.observations.ends[:, rows]
-    return np.bincount(ends.ravel() + 1, minlength=len(solution.network.points) + 1)[1:]
-
-
 def _mostly_left_out(solution: Solution) -> np.ndarray:
     """The points that lost two or more observations, and at least half of those in plan or of those in height."""
     network, outcome = solution.network, solution.outcome
     observations, mostly = network.observations, np.zeros(len(network.points), bool)
     in_height = network.dimensions[:, 1] & ~observations.are(kinds.SLOPE)
     for rows in (network.dimensions[:, 0] & ~observations.are(kinds.ZENITH), in_height):
-        lost = _per_point(solution, rows & outcome.left_out)
-        mostly |= (lost > 1) & (2 * lost >= _per_point(solution, rows & observations.enabled))
+        lost = network.count_per_point(rows & outcome.left_out)
+        mostly |= (lost > 1) & (2 * lost >= network.count_per_point(rows & observations.enabled))
     return mostly
 
 
@@ -144,7 +136,7 @@ def _from_one_setup(solution: Solution) -> np.ndarray:
     network, kept = solution.network, solution.outcome.fit.kept
     observations, count = network.observations, len(network.points)
     sighted = kept & (kinds.TECHNIQUE == "total station")[observations.kind]
-    only_sighted = _per_point(solution, kept) == np.bincount(observations.target[sighted], minlength=count)
+    only_sighted = network.count_per_point(kept) == np.bincount(observations.target[sighted], minlength=count)
     rows = np.flatnonzero(sighted & only_sighted[observations.target])
     if not len(rows):
         return np.zeros(count, bool)

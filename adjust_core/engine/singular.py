@@ -67,7 +67,7 @@ def _name_points(linearisation: Linearisation, moves: np.ndarray, points: np.nda
     network = linearisation.network
     observations, ids = network.observations, network.points.ids
     ends = np.where(observations.enabled, observations.ends, -1)
-    count = np.bincount(ends[ends >= 0], minlength=len(ids))
+    count = network.count_per_point(observations.enabled)
     points = points[np.argsort(count[points], kind="stable")]
     # Points that hang on few observations are the likely cause; the many that hang on them follow in one line.
     single = points if len(points) <= FEW_POINTS else points[count[points] <= FEW_OBSERVATIONS][: MOST_OF_A_KIND + 1]

@@ -89,6 +89,12 @@ class Network:
         rows = np.sort(np.unique(key, return_index=True)[1])
         return np.stack([first[rows], second[rows]])
 
+    def count_per_point(self, rows: np.ndarray) -> np.ndarray:
+        """How many of these observations each point takes part in."""
+        checkpoint()
+        ends = self.observations.ends[:, rows]
+        return np.bincount(ends.ravel() + 1, minlength=len(self.points) + 1)[1:]
+
     def with_covariance(self, covariance: BlockMatrix) -> Network:
         """With this covariance written out as sigmas and correlations, so that no setting changes it any more."""
         sigma = np.sqrt(covariance.diagonal())

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...common.averages import circular_medians
-from ...common.cancel import checkpoint
 from ...common.log import Log
 from ...common.units import wrap
 from ...common.words import listing
@@ -57,12 +56,8 @@ def mended(network: Network, given: Geometry, start: Geometry, log: Log) -> Geom
 def _failing_points(network: Network, misfit: np.ndarray) -> np.ndarray:
     """The points at which a third or more of the checked observations are too rough."""
 
-    def per_point(rows: np.ndarray) -> np.ndarray:
-        checkpoint()
-        ends = network.observations.ends[:, rows]
-        return np.bincount(ends[ends >= 0], minlength=len(network.points))
-
-    too_rough, checked = per_point(np.nan_to_num(misfit) > TOO_ROUGH), per_point(~np.isnan(misfit))
+    too_rough = network.count_per_point(np.nan_to_num(misfit) > TOO_ROUGH)
+    checked = network.count_per_point(~np.isnan(misfit))
     return (too_rough > 0) & (3 * too_rough >= checked)
 
 
